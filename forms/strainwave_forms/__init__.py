@@ -1,0 +1,1 @@
+"""The mathematics of strainwave, in UFL only. Internal: the public API is `strainwave`."""

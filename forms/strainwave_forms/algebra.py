@@ -1,0 +1,49 @@
+"""Small UFL helpers that the laws and forms share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import ufl
+
+type Expr = Any
+"""A UFL expression, or a number that UFL accepts as one."""
+
+type MakeConstant = Callable[[float], Expr]
+"""Wraps a number so that changing it needs no new compilation."""
+
+TINY = 1e-100
+"""Keeps 0/0 away at rest. It is negligible in any units, and its square is still a float."""
+
+
+def norm(vector: Expr) -> Expr:
+    """Euclidean length."""
+    return abs(vector[0]) if vector.ufl_shape == (1,) else ufl.sqrt(ufl.inner(vector, vector))
+
+
+def scalar_measure(vector: Expr) -> Expr:
+    """The signed component in 1D, the magnitude in 2D."""
+    return vector[0] if vector.ufl_shape == (1,) else norm(vector)
+
+
+def derivative_of(function: Callable[[Expr], Expr], at: Expr) -> Expr:
+    """The derivative of a function, derived by UFL."""
+    argument = ufl.variable(at)
+    return ufl.diff(ufl.as_ufl(function(argument)), argument)
+
+
+def blend(weight: Expr, old: Expr, new: Expr) -> Expr:
+    """A value between two time levels; `weight` is the new level's."""
+    return weight * new + (1 - weight) * old
+
+
+def squared_size_along(direction: Expr, mesh: ufl.Mesh) -> Expr:
+    """The square of a cell's width in a direction, or of its mean width if that is zero."""
+    jacobian = ufl.Jacobian(mesh)
+    metric = jacobian * jacobian.T
+    if mesh.geometric_dimension == 1:
+        return metric[0, 0]
+    if mesh.ufl_cell() == ufl.triangle:
+        third_edge = jacobian[:, 1] - jacobian[:, 0]
+        metric = (metric + ufl.outer(third_edge, third_edge)) / 2
+    along = ufl.inner(direction, metric * direction) + TINY**2 * ufl.tr(metric) / 2
+    return along / (ufl.inner(direction, direction) + TINY**2)

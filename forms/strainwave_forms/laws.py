@@ -1,0 +1,169 @@
+"""Constitutive laws. Strain and stress are vectors with one entry per dimension."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import ufl
+
+from strainwave_forms.algebra import TINY, Expr, derivative_of, norm, scalar_measure
+
+
+class Law(ABC):
+    """An isotropic elastic law: stress = secant(strain) * strain."""
+
+    @abstractmethod
+    def secant(self, strain: Expr) -> Expr:
+        """Stress over strain."""
+
+    @abstractmethod
+    def tangent(self, strain: Expr) -> Expr:
+        """The slope of the stress along the strain: density times the largest speed squared."""
+
+    @abstractmethod
+    def energy(self, strain: Expr) -> Expr:
+        """Stored energy per volume."""
+
+    @abstractmethod
+    def saturation(self, strain: Expr) -> Expr:
+        """A number that is below 1 exactly where the strain is admissible."""
+
+    def inverse(self, stress: Expr) -> Expr | None:
+        """The strain at a stress, or None if there is no closed form."""
+        return None
+
+    def stress(self, strain: Expr) -> Expr:
+        return self.secant(strain) * strain
+
+    def wave_speed(self, strain: Expr, density: Expr) -> Expr:
+        return ufl.sqrt(self.tangent(strain) / density)
+
+    def linearised_stress(self, strain: Expr, anchor: Expr) -> Expr:
+        """The tangent to the law at an admissible `anchor`, which is finite for any strain."""
+        return self.stress(anchor) + ufl.dot(derivative_of(self.stress, anchor), strain - anchor)
+
+
+@dataclass(frozen=True)
+class StrainLimiting(Law):
+    """stress = modulus * strain / (1 - (beta |strain|)^gamma)^(1/gamma).
+
+    The number 2 for `gamma` selects closed forms, which need no powers.
+    """
+
+    modulus: Expr
+    beta: Expr
+    gamma: Expr
+
+    def secant(self, strain: Expr) -> Expr:
+        return self.modulus / self._root(self.denominator(strain))
+
+    def tangent(self, strain: Expr) -> Expr:
+        return self.secant(strain) / self.denominator(strain)
+
+    def energy(self, strain: Expr) -> Expr:
+        square = ufl.inner(strain, strain)
+        if self._quadratic:
+            return self.modulus * square / (1 + ufl.sqrt(self.denominator(strain)))
+        # This is a hypergeometric function, which neither UFL nor C has.
+        power = self._power(strain)
+        mean = integrate_to_one(lambda s: s / self._root(1 - s**self.gamma * power))
+        return self.modulus * square * mean
+
+    def saturation(self, strain: Expr) -> Expr:
+        return self.beta * norm(strain)
+
+    def inverse(self, stress: Expr) -> Expr:
+        linear = stress / self.modulus
+        return linear / self._root(1 + self._power(linear))
+
+    def denominator(self, strain: Expr) -> Expr:
+        return 1 - self._power(strain)
+
+    @property
+    def _quadratic(self) -> bool:
+        return isinstance(self.gamma, float | int) and self.gamma == 2
+
+    def _power(self, strain: Expr) -> Expr:
+        """(beta |strain|)^gamma."""
+        square = self.beta**2 * ufl.inner(strain, strain)
+        if self._quadratic:
+            return square
+        # For gamma < 2 the derivative at rest would be 0 * inf.
+        return ufl.conditional(ufl.gt(square, TINY**2), square ** (self.gamma / 2), 0.0)
+
+    def _root(self, value: Expr) -> Expr:
+        return ufl.sqrt(value) if self._quadratic else value ** (1 / self.gamma)
+
+
+@dataclass(frozen=True)
+class FormulaLaw(Law):
+    """A law given as stress against strain: signed in 1D, magnitudes in 2D."""
+
+    curve: Callable[[Expr], Expr]
+
+    def secant(self, strain: Expr) -> Expr:
+        size = self._size(strain)
+        # Formulas such as exp(e) - 1 lose every digit near zero; their slopes do not.
+        return ufl.conditional(
+            ufl.lt(abs(size), 1e-12), derivative_of(self.curve, size / 2), self.curve(size) / size
+        )
+
+    def tangent(self, strain: Expr) -> Expr:
+        return derivative_of(self.curve, self._size(strain))
+
+    def energy(self, strain: Expr) -> Expr:
+        size = self._size(strain)
+        return size * integrate_to_one(lambda s: self.curve(s * size))
+
+    def saturation(self, strain: Expr) -> Expr:
+        tangent = self.tangent(strain)
+        hyperbolic = ufl.And(ufl.gt(tangent, 0), ufl.lt(tangent, 1 / TINY**2))
+        return ufl.conditional(ufl.And(hyperbolic, ufl.gt(self.secant(strain), 0)), 0.0, 2.0)
+
+    @staticmethod
+    def _size(strain: Expr) -> Expr:
+        moving = ufl.gt(ufl.inner(strain, strain), TINY**2)
+        return ufl.conditional(moving, scalar_measure(strain), TINY)
+
+
+@dataclass(frozen=True)
+class Piecewise(Law):
+    """`laws[k]` in the cells where `region` is k."""
+
+    region: Expr
+    laws: Sequence[Law]
+
+    def secant(self, strain: Expr) -> Expr:
+        return select(self.region, [law.secant(strain) for law in self.laws])
+
+    def tangent(self, strain: Expr) -> Expr:
+        return select(self.region, [law.tangent(strain) for law in self.laws])
+
+    def energy(self, strain: Expr) -> Expr:
+        return select(self.region, [law.energy(strain) for law in self.laws])
+
+    def saturation(self, strain: Expr) -> Expr:
+        return select(self.region, [law.saturation(strain) for law in self.laws])
+
+    def inverse(self, stress: Expr) -> Expr | None:
+        strains = [law.inverse(stress) for law in self.laws]
+        return None if any(strain is None for strain in strains) else select(self.region, strains)
+
+
+def select(region: Expr, values: Sequence[Expr]) -> Expr:
+    """`values[k]` where `region` is k."""
+    chosen = values[0]
+    for index, value in enumerate(values[1:], start=1):
+        chosen = ufl.conditional(ufl.eq(region, index), value, chosen)
+    return chosen
+
+
+def integrate_to_one(integrand: Callable[[float], Expr]) -> Expr:
+    """The tanh-sinh rule on (0, 1), for an integrand that is 0 at 0 and nearly singular at 1."""
+    spacing, total = 0.2, 0.0
+    for index in range(-11, 16):
+        node = 1 / (1 + math.exp(-math.pi * math.sinh(index * spacing)))
+        weight = spacing * math.pi * math.cosh(index * spacing) * node * (1 - node)
+        total += weight * integrand(node)
+    return total
