@@ -1,0 +1,1 @@
+"""Turning UFL into numbers, on the fast path or with DOLFINx's assembler."""

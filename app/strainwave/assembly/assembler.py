@@ -1,0 +1,135 @@
+"""Compiles forms and expressions into plain functions that read their coefficients when called."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from types import ModuleType
+
+from mpi4py import MPI
+
+import basix
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx.mesh import Mesh
+
+from strainwave.assembly import fast, reference
+from strainwave.assembly.matrix import Matrix
+from strainwave.parallel import Floats, Indices, reduce, total
+from strainwave_forms.algebra import Expr
+
+
+class Constant(fem.Constant):
+    """A constant whose place in a form does not depend on how many were made before it.
+
+    UFL orders constants by their repr, in which 10 sorts before 9. The same form would then get
+    a new signature now and then, and be compiled again.
+    """
+
+    def __repr__(self) -> str:
+        return f"Constant({self.count():015d})"
+
+
+class Assembler:
+    """Assembly over the cells that this rank owns."""
+
+    def __init__(self, mesh: Mesh, use_fast_path: bool = True) -> None:
+        self.mesh, self._use_fast_path = mesh, use_fast_path
+        self.cells = np.arange(
+            mesh.topology.index_map(mesh.topology.dim).size_local, dtype=np.int32
+        )
+        self._subdomains: list[Indices] = []
+
+    def constant(self, value: float | Floats) -> Constant:
+        return Constant(self.mesh, np.asarray(value, dtype=np.float64))
+
+    def lift(self, value: Expr) -> Expr:
+        """A constant in place of a plain number, which tells UFL of no mesh."""
+        plain = isinstance(value, float | int | ufl.constantvalue.ConstantValue)
+        return self.constant(float(value)) if plain else value
+
+    def measure(self, entities: Indices) -> ufl.Measure:
+        """`dx` over a list of cells, or `ds` over rows of (cell, local facet)."""
+        self._subdomains.append(entities)
+        kind = "ds" if entities.ndim == 2 else "dx"
+        return ufl.Measure(kind, domain=self.mesh, subdomain_id=len(self._subdomains) - 1)
+
+    def quadrature(self, degree: int) -> tuple[Floats, Floats]:
+        """The points and weights that FFCx uses at this degree."""
+        return basix.make_quadrature(self.mesh.basix_cell(), degree)
+
+    def scalar(self, form: ufl.Form) -> Callable[[], float]:
+        """A functional, summed over the ranks."""
+        parts = [path.scalar(*part) for path, part in self._split(form)]
+        comm = self.mesh.comm
+        return lambda: total(comm, sum(part() for part in parts))
+
+    def vector(self, form: ufl.Form) -> Callable[[Floats], None]:
+        """Adds a linear form to a local array, leaving ghost entries unsent."""
+        parts = [path.vector(*part) for path, part in self._split(form)]
+
+        def add(out: Floats) -> None:
+            for part in parts:
+                part(out)
+
+        return add
+
+    def matrix(self, form: ufl.Form, target: Matrix) -> Callable[[], bool]:
+        """Sets `target` to a bilinear form, and returns whether it is finite."""
+        parts = [path.matrix(*part, target) for path, part in self._split(form)]
+        return lambda: target.assemble(parts)
+
+    def values(
+        self, components: list[Expr], points: Floats, cells: Indices | None = None
+    ) -> Callable[[], Floats]:
+        """Scalars at reference points, in an array of shape (cells, points, components)."""
+        expression, proxy = self._bundle(components)
+        cells = self.cells if cells is None else cells
+        return self._path(proxy).values(expression, points, proxy, self.mesh, cells)
+
+    def summary(
+        self, integrals: Mapping[str, Expr], maxima: Mapping[str, Expr], points_and_weights: tuple
+    ) -> Callable[[], dict[str, float]]:
+        """Integrals and maxima over all ranks, in one pass. A maximum of NaN is infinite."""
+        points, weights = points_and_weights
+        volume = abs(ufl.JacobianDeterminant(self.mesh))
+        components = [volume * value for value in integrals.values()] + list(maxima.values())
+        expression, proxy = self._bundle(components)
+        run = self._path(proxy).sums_and_maxima(expression, points, proxy, self.mesh, self.cells)
+        comm, names, split = self.mesh.comm, [*integrals, *maxima], len(integrals)
+
+        def summarise() -> dict[str, float]:
+            sums, peaks = run()
+            with np.errstate(invalid="ignore", over="ignore"):
+                integrated = reduce(comm, weights @ sums[:, :split])
+            peaks = np.where(np.isnan(sums), np.inf, peaks)[:, split:].max(axis=0)
+            results = integrated.tolist() + reduce(comm, peaks, MPI.MAX).tolist()
+            return dict(zip(names, results, strict=True))
+
+        return summarise
+
+    def _path(self, form: ufl.Form) -> ModuleType:
+        return fast if self._use_fast_path and fast.covers(form, self.mesh) else reference
+
+    def _split(self, form: ufl.Form) -> Iterator[tuple[ModuleType, tuple[ufl.Form, Mesh, Indices]]]:
+        """One form per subdomain, stripped of its number so that equal kernels are shared."""
+        groups = defaultdict(list)
+        for integral in form.integrals():
+            groups[integral.subdomain_id()].append(integral.reconstruct(subdomain_id="everywhere"))
+        for number, integrals in groups.items():
+            part = ufl.Form(integrals)
+            entities = self.cells if number == "everywhere" else self._subdomains[number]
+            yield self._path(part), (part, self.mesh, entities)
+
+    def _bundle(self, components: list[Expr]) -> tuple[Expr, ufl.Form]:
+        """A vector expression, and a form that stands for it where UFL needs one."""
+        expression = ufl.as_vector([self.lift(component) for component in components])
+        element = _cell_constants(self.mesh.basix_cell(), len(components))
+        test = ufl.TestFunction(ufl.FunctionSpace(self.mesh.ufl_domain(), element))
+        return expression, ufl.dot(expression, test) * ufl.dx
+
+
+@functools.cache
+def _cell_constants(cell: basix.CellType, size: int) -> basix.ufl._ElementBase:
+    return basix.ufl.element("DG", cell, 0, shape=(size,))

@@ -1,0 +1,96 @@
+"""Compiled code on disk, safe for mixed CPUs, simultaneous runs and killed runs."""
+
+import contextlib
+import ctypes
+import fcntl
+import functools
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import ffcx
+
+from strainwave.errors import CaseError
+
+# No -ffast-math: a strain past the limit must still give NaN.
+FLAGS = (
+    "-O3 -std=gnu17 -shared -fPIC -fno-math-errno -fno-trapping-math -fno-signed-zeros "
+    f"-freciprocal-math {'-march' if platform.machine() == 'x86_64' else '-mcpu'}=native"
+).split()
+
+
+def cache_folder() -> Path:
+    """$STRAINWAVE_CACHE, or strainwave in the user's cache."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return Path(os.environ.get("STRAINWAVE_CACHE") or home / "strainwave")
+
+
+@contextlib.contextmanager
+def cache_lock(name: str) -> Iterator[None]:
+    """Take turns at compiling. The system frees the lock of a killed process."""
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        with (cache_folder() / f"{name}.lock").open("a") as file:
+            # Some cluster file systems have no locks; there, work is merely repeated.
+            with contextlib.suppress(OSError):
+                fcntl.flock(file, fcntl.LOCK_EX)
+            yield
+    except OSError as error:
+        raise CaseError(
+            f"compiled code cannot be stored in {cache_folder()}: {error.strerror or error}. "
+            "Set STRAINWAVE_CACHE to a writable folder with free space."
+        ) from None
+
+
+def load_library(signature: str, generate: Callable[[], str]) -> ctypes.CDLL:
+    """The library for a signature, compiled from `generate()` unless it is cached."""
+    name = hashlib.sha256((_toolchain() + signature).encode()).hexdigest()[:32]
+    path = cache_folder() / f"{name}.so"
+    with contextlib.suppress(OSError):
+        return ctypes.CDLL(str(path))
+    with cache_lock(name):
+        with contextlib.suppress(OSError):
+            return ctypes.CDLL(str(path))
+        _compile(generate(), path)
+        return ctypes.CDLL(str(path))
+
+
+def _compiler() -> list[str]:
+    return shlex.split(os.environ.get("CC") or "cc")
+
+
+@functools.cache
+def _toolchain() -> str:
+    """Everything besides the form that shapes the code, the CPU's instruction set included."""
+    features = platform.node()
+    with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
+        features = next(line for line in lines if line.startswith(("flags", "Features")))
+    loop = (Path(__file__).parent / "loop.py").read_text()
+    return str([features, platform.platform(), FLAGS, ffcx.__version__, loop])
+
+
+def _compile(source: str, target: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix="build-") as scratch:
+        code, library = Path(scratch, "kernel.c"), Path(scratch, "kernel.so")
+        code.write_text(source)
+        command = [*_compiler(), *FLAGS, str(code), "-o", str(library), "-lm"]
+        try:
+            # Its own session keeps Ctrl-C from the compiler, so that the step can finish.
+            done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
+        except FileNotFoundError:
+            raise CaseError(
+                f"no C compiler ({command[0]}) was found. Install gcc or clang, or set CC."
+            ) from None
+        if done.returncode:
+            raise CaseError(
+                f"the C compiler failed: {done.stderr.strip()[-500:]}\n"
+                'Set CC to gcc or clang, or use solver.assembler = "dolfinx".'
+            )
+        with library.open("rb") as file:
+            os.fsync(file.fileno())
+        library.replace(target)
