@@ -1,0 +1,1 @@
+"""The case: plain, validated data. Nothing here loads DOLFINx."""

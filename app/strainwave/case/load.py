@@ -1,0 +1,87 @@
+"""Reading a case file, with changes such as those of --set."""
+
+import contextlib
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from strainwave.case.fields import explain
+from strainwave.case.model import Case, resolve_parameters
+from strainwave.case.text import read_text
+from strainwave.errors import CaseError
+
+MAX_NESTING = 8
+
+
+def load_case(path: str | Path, changes: Mapping[str, Any] | None = None) -> Case:
+    """Read a TOML case. `changes` maps dotted keys to new values; None removes a key."""
+    path = Path(path)
+    text = read_text(path, megabytes=4)
+    # The parser's time and memory grow with the square of a key's length.
+    if re.search(r"""(\.\s*([\w-]+|"[^"\n]*"|'[^'\n]*')\s*){40}""", text):
+        raise CaseError(f"{path} has a key that is nested too deeply.")
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise CaseError(
+            f"{path} is not valid TOML: {str(error)[:200]}. Formulas and words need straight "
+            'quotes ("sin(x)"), numbers a decimal point, and paths forward slashes.'
+        ) from None
+    for key, value in (changes or {}).items():
+        _change(data, key, value)
+    return case_from(data, path.absolute().parent)
+
+
+def case_from(data: dict[str, Any], folder: Path) -> Case:
+    texts = " ".join(_strings(data))
+    parameters = {}
+    # Case reports a mistake in them, before any that follows from it.
+    with contextlib.suppress(ValueError):
+        parameters = resolve_parameters(data.get("parameters", {}))
+    try:
+        case = Case.model_validate(data, context={"folder": folder, "parameters": parameters})
+    except ValidationError as error:
+        raise explain(error) from None
+    for name in sorted(case.parameters.keys() - set(re.findall(r"\w+", texts))):
+        raise CaseError(f"parameters.{name}: has no effect, since no formula uses it. Remove it.")
+    return case
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE. The value is TOML if it reads as TOML, otherwise text; empty removes the key."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals or len(setting) > 4000:
+        raise CaseError(f"--set {setting[:80]}: write KEY=VALUE, such as mesh.cells=800.")
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        value = text or None
+    return key, value
+
+
+def _change(data: dict[str, Any], key: str, value: Any) -> None:
+    *tables, last = names = key.split(".")
+    if not all(names) or len(names) > MAX_NESTING:
+        raise CaseError(f"cannot set {key[:80]!r}: write a dotted key, such as mesh.cells.")
+    for name in tables:
+        data = data.setdefault(name, {})
+        if not isinstance(data, dict):
+            raise CaseError(f"cannot set {key}: {name} is not a table. Set it as a whole.")
+    if value is not None:
+        data[last] = value
+    elif data.pop(last, None) is None:
+        raise CaseError(f"cannot remove {key}: the case does not set it. Give it a value instead.")
+
+
+def _strings(value: Any, depth: int = 0) -> Iterator[str]:
+    if depth > MAX_NESTING:
+        raise CaseError(f"the case nests tables or lists deeper than {MAX_NESTING} levels.")
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _strings(item, depth + 1)

@@ -1,0 +1,160 @@
+"""Checks that span several tables of a case, and need no mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from strainwave.case.fields import BadKey, is_python_value
+from strainwave.case.formula import Node, parse, symbols_in
+from strainwave.errors import CaseError
+
+if TYPE_CHECKING:
+    from strainwave.case.model import Case
+
+MATERIAL_NAMES = ("density", "modulus", "beta", "gamma")
+
+
+def check_case(case: Case) -> None:
+    if case.analysis == "static":
+        _check_static(case)
+    elif case.time is None:
+        raise BadKey("time.end", 'a dynamic case needs it. Add it, or set analysis = "static".')
+    _check_exact(case)
+    _check_held(case)
+    for key, value, symbols in data_of(case):
+        _tree(case, key, value, symbols)
+    _check_materials(case)
+    _check_signals(case)
+    _check_points(case)
+    if case.adapt and case.adapt.levels and case.mesh.shape == "quadrilateral":
+        raise BadKey("adapt.levels", "only intervals and triangles adapt. Remove mesh.shape.")
+
+
+def data_of(case: Case) -> Iterator[tuple[str, Any, tuple[str, ...]]]:
+    """Every value that may be a formula: its key, the value, and the symbols it may use."""
+    space = ("x", "y")[: case.mesh.dim]
+    space_time = space if case.analysis == "static" else (*space, "t")
+    for prefix, material in case.material.regions().items():
+        for name in MATERIAL_NAMES[:3]:
+            yield f"{prefix}.{name}", getattr(material, name), space
+        yield f"{prefix}.stress", material.stress, ("strain", *MATERIAL_NAMES, *space)
+    if not case.initial.preloaded:
+        yield "initial.displacement", case.initial.displacement, space_time
+    yield "initial.velocity", case.initial.velocity, space_time
+    yield "load.body", case.load.body, space_time
+    if case.exact:
+        yield "exact.displacement", case.exact.displacement, space_time
+    for name, condition in case.conditions():
+        yield f"boundary.{name}.{condition.kind}", condition.value, space_time
+        yield f"boundary.{name}.where", condition.where, space
+
+
+def _tree(case: Case, key: str, value: Any, symbols: tuple[str, ...]) -> Node | None:
+    if not isinstance(value, str):
+        return value if isinstance(value, float) else None
+    try:
+        tree = parse(value, case.parameters, symbols)
+    except ValueError as error:
+        raise BadKey(key, str(error)) from None
+    for name in symbols_in(tree) & case.parameters.keys():
+        raise BadKey(
+            key, f"{name!r} is both a parameter and a material name. Rename the parameter."
+        )
+    return tree
+
+
+def _check_static(case: Case) -> None:
+    unused = case.given("time") + [f"initial.{key}" for key in case.initial.model_fields_set]
+    unused += [f"output.{key}" for key in case.output.given("checkpoint_every")]
+    for name, condition in case.conditions():
+        if condition.kind in ("velocity", "absorbing") or hasattr(condition.value, "file"):
+            unused.append(f"boundary.{name}.{condition.kind}")
+    if unused:
+        raise BadKey(min(unused), 'has no effect when analysis = "static". Remove one of them.')
+
+
+def _check_exact(case: Case) -> None:
+    if case.exact is None:
+        if case.initial.acceleration == "exact":
+            raise BadKey("initial.acceleration", '"exact" needs an [exact] table. Add one.')
+        return
+    derived = [f"initial.{key}" for key in case.initial.given("displacement", "velocity")]
+    derived += [f"load.{key}" for key in case.load.given("body")]
+    derived += [f"boundary.{name}" for name in case.boundary]
+    if derived:
+        raise BadKey(derived[0], "has no effect, since it is derived from [exact]. Remove it.")
+
+
+def _check_held(case: Case) -> None:
+    held = case.exact or any(condition.holds for _, condition in case.conditions())
+    if (case.analysis == "static" or case.initial.preloaded) and not held:
+        raise BadKey(
+            "boundary",
+            "nothing is held, so the static solution is not unique. "
+            "Give at least one boundary a displacement.",
+        )
+
+
+def _check_materials(case: Case) -> None:
+    trees = {key: _tree(case, key, value, symbols) for key, value, symbols in data_of(case)}
+    used_by_any: set[str] = set()
+    tables = [case.material, *case.material.groups.values()]
+    for (prefix, material), table in zip(case.material.regions().items(), tables, strict=True):
+        for name in MATERIAL_NAMES[:3]:
+            value, least = trees[f"{prefix}.{name}"], 0.0 if name == "beta" else 1e-60
+            if isinstance(value, float) and value < least:
+                wanted = "positive" if least else "0 (linear) or positive"
+                raise BadKey(f"{prefix}.{name}", f"must be {wanted}, but is {value:g}.")
+        used = set(MATERIAL_NAMES)
+        if is_python_value(material.stress):
+            used = {"density"}
+        elif (law := trees[f"{prefix}.stress"]) is not None:
+            if "strain" not in symbols_in(law):
+                raise BadKey(f"{prefix}.stress", 'must use strain, as in "strain + strain^3".')
+            used = symbols_in(law) | {"density"}
+        used_by_any |= used
+        if table is not case.material:
+            if table.groups or not table.model_fields_set:
+                raise BadKey(prefix, f"a group's table holds {', '.join(MATERIAL_NAMES)}, stress.")
+            _refuse_unused(prefix, table.given(*MATERIAL_NAMES), used)
+    _refuse_unused("material", case.material.given(*MATERIAL_NAMES), used_by_any)
+
+
+def _refuse_unused(prefix: str, given: list[str], used: set[str]) -> None:
+    for name in given:
+        if name not in used:
+            raise BadKey(
+                f"{prefix}.{name}", "has no effect, as `stress` does not use it. Remove it."
+            )
+
+
+def _check_signals(case: Case) -> None:
+    for name, condition in case.conditions():
+        if case.time is None or not hasattr(condition.value, "file"):
+            continue
+        key, end = f"boundary.{name}.{condition.kind}", case.time.end
+        try:
+            times = condition.value.samples.times
+        except CaseError as error:
+            raise BadKey(key, str(error)) from None
+        covers = f"{condition.value.file.name} covers t = {times[0]:g} to {times[-1]:g}"
+        if times[0] > 1e-9 * end or times[-1] < end * (1 - 1e-9):
+            raise BadKey(
+                key,
+                f"the signal is too short: {covers}, but the run needs 0 to {end:g}. "
+                "Add rows, or shorten time.end.",
+            )
+        if len(times) > 10 and times[1] > 100 * end:
+            raise BadKey(key, f"{covers}, but the run ends at {end:g}. Use the same time unit.")
+
+
+def _check_points(case: Case) -> None:
+    points = {f"output.probes.{name}": point for name, point in case.output.probes.items()}
+    for name, line in case.output.lines.items():
+        points |= {f"output.lines.{name}.start": line.start, f"output.lines.{name}.end": line.end}
+    for key, point in points.items():
+        if len(point) != case.mesh.dim:
+            raise BadKey(key, f"needs {case.mesh.dim} coordinate(s), but has {len(point)}.")
+    if case.output.j_integral and case.mesh.dim == 1:
+        raise BadKey("output.j_integral", "needs a 2D mesh with a crack. Remove it.")

@@ -1,0 +1,43 @@
+"""Reading text files as people save them."""
+
+import codecs
+from pathlib import Path
+
+from strainwave.errors import CaseError
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, megabytes: int) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise CaseError(f"{path} is not a regular file. Give the path of a file.")
+        if path.stat().st_size > megabytes << 20:
+            raise CaseError(f"{path} is larger than the limit of {megabytes} MB.")
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise CaseError(
+            f"cannot read {path}: {reason}. Paths in a case are relative to the case file."
+        ) from None
+
+
+def read_text(path: Path, megabytes: int) -> str:
+    """The text, with plain line ends. Only ASCII carries meaning, so any code page will do."""
+    data = read_bytes(path, megabytes)
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:4]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise CaseError(f"{path} is not a text file. Save it as UTF-8 text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")

@@ -1,0 +1,1 @@
+"""Meshes: building, reading, refining, and finding points in them."""

@@ -1,0 +1,101 @@
+"""Intervals, and rectangles with an optional straight crack."""
+
+import numpy as np
+
+from strainwave.case.model import Mesh
+from strainwave.errors import CaseError
+from strainwave.mesh.domain import MeshData
+from strainwave.parallel import Floats, Indices
+
+
+def interval(table: Mesh) -> MeshData:
+    if table.interval and table.cells:
+        nodes = _axis("interval", *table.interval, table.cells[0])
+    else:
+        nodes = _resolved("nodes", np.array(table.nodes))
+    ends = {"left": np.array([[0]]), "right": np.array([[len(nodes) - 1]])}
+    return MeshData(nodes[:, None], _segments(np.arange(len(nodes))), "interval", 1, ends)
+
+
+def rectangle(table: Mesh) -> MeshData:
+    assert table.rectangle and table.cells
+    counts = table.cells[0], table.cells[-1]
+    axes = [_axis("rectangle", *axis) for axis in zip(*table.rectangle, counts, strict=True)]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+    grid = np.arange(len(points)).reshape(len(axes[0]), -1)
+    # Each cell's corners, indexed [i, j, corner in x, corner in y].
+    corners = np.lib.stride_tricks.sliding_window_view(grid, (2, 2)).copy()
+    faces: dict[str, Indices] = {}
+    if table.crack:
+        points, faces = _cut(np.array(table.crack), axes, points, corners)
+    sides = {
+        "left": corners[0, :, 0, :],
+        "right": corners[-1, :, 1, :],
+        "bottom": corners[:, 0, :, 0],
+        "top": corners[:, -1, :, 1],
+    }
+    order = [[0, 2, 1, 3]] if table.shape == "quadrilateral" else [[0, 2, 3], [0, 1, 3]]
+    cells = corners.reshape(-1, 4)[:, order].reshape(-1, len(order[0]))
+    groups = {name: nodes.copy() for name, nodes in (sides | faces).items()}
+    return MeshData(points, cells, table.shape, 1, groups)
+
+
+def _cut(
+    ends: Floats, axes: list[Floats], points: Floats, corners: Indices
+) -> tuple[Floats, dict[str, Indices]]:
+    """Give the cells on one side of a grid line their own nodes, in place."""
+    index = np.sort([[_grid_line(axes[d], end[d]) for d in range(2)] for end in ends], axis=0)
+    if np.count_nonzero(index[0] == index[1]) != 1:
+        raise CaseError(
+            "mesh.crack: the cut must be horizontal or vertical, with two different ends. "
+            "Mesh a slanted crack in Gmsh."
+        )
+    names = ("crack_bottom", "crack_top")
+    if index[0, 0] == index[1, 0]:
+        corners, index = corners.transpose(1, 0, 3, 2), index[:, ::-1]
+        names = ("crack_left", "crack_right")
+    (first, row), (last, _) = index
+    if row in (0, corners.shape[1]) or last - first == len(corners):
+        raise CaseError(
+            "mesh.crack: the cut lies on the boundary, or parts the rectangle in two. "
+            "Give it a tip inside the rectangle."
+        )
+    beyond = corners[:, row, :, 0]
+    line = np.append(beyond[:, 0], beyond[-1, 1])
+    # A tip keeps one node; a mouth on the boundary gets two.
+    opened = slice(first + (first > 0), last + (last == len(corners)))
+    copies = points[line[opened]]
+    if not len(copies):
+        raise CaseError("mesh.crack: a cut one cell long cannot open. Raise mesh.cells.")
+    line[opened] = len(points) + np.arange(len(copies))
+    beyond[:] = _segments(line)
+    faces = corners[first:last, row - 1, :, 1], beyond[first:last]
+    groups = dict(zip(names, faces, strict=True)) | {"crack": np.concatenate(faces)}
+    return np.concatenate([points, copies]), groups
+
+
+def _grid_line(axis: Floats, coordinate: float) -> int:
+    nearest = int(np.abs(axis - coordinate).argmin())
+    if abs(axis[nearest] - coordinate) > 1e-6 * (axis[1] - axis[0]):
+        raise CaseError(
+            f"mesh.crack: {coordinate:g} is not on a line of the mesh; the nearest is "
+            f"{axis[nearest]:.12g}. Move the crack there, or change mesh.cells."
+        )
+    return nearest
+
+
+def _axis(key: str, start: float, end: float, cells: int) -> Floats:
+    return _resolved(key, np.linspace(start, end, cells + 1))
+
+
+def _resolved(key: str, nodes: Floats) -> Floats:
+    if (np.diff(nodes) < 1e-11 * np.abs(nodes[1:])).any():
+        raise CaseError(
+            f"mesh.{key}: cells are too small beside their coordinates for floating point. "
+            "Move the origin nearer, or use fewer cells."
+        )
+    return nodes
+
+
+def _segments(nodes: Indices) -> Indices:
+    return np.stack([nodes[:-1], nodes[1:]], axis=1)
