@@ -1,0 +1,93 @@
+"""Waves, shocks and cracks in strain-limiting solids.
+
+The names below are the whole public API. They load on first use, so that `strainwave --help`
+does not wait for DOLFINx.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "1.0.0"
+
+if TYPE_CHECKING:
+    from strainwave.api import State, simulate, solve
+    from strainwave.case.load import load_case
+    from strainwave.case.model import (
+        Absorbing,
+        Adapt,
+        Case,
+        Displacement,
+        Exact,
+        Initial,
+        Interval,
+        JIntegral,
+        Line,
+        Load,
+        Material,
+        Mesh,
+        Output,
+        Rectangle,
+        Signal,
+        Solver,
+        StrainLimiting,
+        Time,
+        Traction,
+        Velocity,
+    )
+    from strainwave.errors import CaseError, OutputError, SolveError, StrainwaveError
+    from strainwave.output.runner import run
+    from strainwave.riemann import solve_riemann
+
+__all__ = [
+    "Absorbing",
+    "Adapt",
+    "Case",
+    "CaseError",
+    "Displacement",
+    "Exact",
+    "Initial",
+    "Interval",
+    "JIntegral",
+    "Line",
+    "Load",
+    "Material",
+    "Mesh",
+    "Output",
+    "OutputError",
+    "Rectangle",
+    "Signal",
+    "SolveError",
+    "Solver",
+    "State",
+    "StrainLimiting",
+    "StrainwaveError",
+    "Time",
+    "Traction",
+    "Velocity",
+    "load_case",
+    "run",
+    "simulate",
+    "solve",
+    "solve_riemann",
+]
+
+_HOMES = {
+    "load_case": "case.load",
+    "solve_riemann": "riemann",
+    "run": "output.runner",
+    **dict.fromkeys(("State", "simulate", "solve"), "api"),
+    **dict.fromkeys(("CaseError", "OutputError", "SolveError", "StrainwaveError"), "errors"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'strainwave' has no attribute {name!r}")
+    home = _HOMES.get(name, "case.model")
+    if home in ("api", "output.runner"):
+        importlib.import_module("strainwave.environment").require_dolfinx()
+    return getattr(importlib.import_module(f"strainwave.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

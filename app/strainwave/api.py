@@ -1,0 +1,94 @@
+"""Solving from Python: a generator of states."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import cached_property
+
+from mpi4py import MPI
+
+from dolfinx import fem
+
+from strainwave.case.model import Case
+from strainwave.parallel import Floats
+from strainwave.solver.derived import cell_fields
+from strainwave.solver.simulation import Simulation
+
+
+class State:
+    """One time level. It stays valid after the run has moved on.
+
+    The numbers are those of history.csv. The fields are DOLFINx functions on this level's mesh;
+    under MPI, ask for them on every rank.
+    """
+
+    def __init__(self, simulation: Simulation) -> None:
+        progress, self._problem = simulation.progress, simulation.problem
+        self.t: float = progress.t
+        self.step: int = progress.step
+        self.dt: float = progress.dt
+        self.cells: int = progress.cells
+        self.newton: int = progress.newton
+        self.max_strain: float = progress.max_strain
+        self.kinetic: float = progress.kinetic
+        self.stored: float = progress.stored
+        self.work: float = progress.work
+        self.dissipated: float = progress.dissipated
+        self._arrays = {
+            "displacement": self._problem.u.x.array.copy(),
+            "velocity": self._problem.v.x.array.copy(),
+            "acceleration": simulation.acceleration(),
+        }
+
+    @cached_property
+    def u(self) -> fem.Function:
+        """Displacement."""
+        return self._nodal("displacement")
+
+    @cached_property
+    def v(self) -> fem.Function:
+        """Velocity."""
+        return self._nodal("velocity")
+
+    @cached_property
+    def a(self) -> fem.Function:
+        """Acceleration."""
+        return self._nodal("acceleration")
+
+    @cached_property
+    def strain(self) -> fem.Function:
+        """Each cell's mean strain: a scalar in 1D, a vector in 2D."""
+        return self._per_cell("strain")
+
+    @cached_property
+    def stress(self) -> fem.Function:
+        """Each cell's mean stress: a scalar in 1D, a vector in 2D."""
+        return self._per_cell("stress")
+
+    def _nodal(self, name: str) -> fem.Function:
+        function = fem.Function(self._problem.space, name=name)
+        function.x.array[:] = self._arrays.pop(name)
+        return function
+
+    def _per_cell(self, name: str) -> fem.Function:
+        values: Floats = cell_fields(self._problem, self.u, self.v)()[name]
+        dim = values.shape[1]
+        space = fem.functionspace(self._problem.mesh, ("DG", 0, (dim,) if dim > 1 else ()))
+        function = fem.Function(space, name=name)
+        function.x.array.reshape(-1, dim)[space.dofmap.list[: len(values), 0]] = values
+        function.x.scatter_forward()
+        return function
+
+
+def simulate(case: Case, comm: MPI.Comm = MPI.COMM_WORLD) -> Iterator[State]:
+    """Yield the state at t = 0 and after each step. A static case has one state."""
+    with contextlib.closing(Simulation(case, comm)) as simulation:
+        for _ in simulation.levels():
+            yield State(simulation)
+
+
+def solve(case: Case, comm: MPI.Comm = MPI.COMM_WORLD) -> State:
+    """The final state."""
+    with contextlib.closing(Simulation(case, comm)) as simulation:
+        for _ in simulation.levels():
+            pass
+        return State(simulation)

@@ -1,0 +1,1 @@
+"""From a case to states in time. Nothing here knows of files or plots."""

@@ -1,0 +1,88 @@
+"""Newton's safeguard near the strain limit: the point at which the law is linearised.
+
+Plain Newton linearises the law at its iterate, which may lie past the limit. Here each quadrature
+point keeps an admissible anchor instead. The linearised law predicts a stress, and the anchor
+moves to the strain that truly has that stress. Once the iterate itself is as good, it becomes the
+anchor, and the equations are the true ones again. Only such an iterate is accepted.
+"""
+
+import sys
+from collections.abc import Callable
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from strainwave.parallel import Floats, anywhere
+from strainwave.solver.problem import Problem
+from strainwave_forms.algebra import Expr, norm
+
+INSIDE = 1 - 1e-14
+"""Keeps the anchor of an enormous stress from rounding to the limit itself."""
+
+
+class Anchor:
+    def __init__(self, problem: Problem, strain: Expr) -> None:
+        law, assembler, points = problem.law, problem.assembler, problem.stress_rule[0]
+        element = basix.ufl.quadrature_element(
+            problem.mesh.basix_cell(), (problem.domain.dim,), degree=problem.body.stress_degree
+        )
+        space = fem.functionspace(problem.mesh, element)
+        anchor = fem.Function(space)
+        self._comm, self._dofs = problem.comm, space.dofmap.list[assembler.cells]
+        self._values = anchor.x.array.reshape(-1, problem.domain.dim)
+
+        self.stress = law.linearised_stress(strain, anchor)
+        predicted_change = norm(self.stress - law.stress(anchor))
+        round_off = 16 * sys.float_info.epsilon * law.tangent(anchor) * norm(anchor)
+        as_good = ufl.And(
+            ufl.lt(law.saturation(strain), 1),
+            ufl.le(
+                norm(law.stress(strain) - law.stress(anchor)), 1.5 * predicted_change + round_off
+            ),
+        )
+        inverse = law.inverse(self.stress)
+        otherwise = self.stress if inverse is None else INSIDE * inverse
+        proposal = ufl.conditional(as_good, strain, otherwise)
+        self._propose = assembler.values([ufl.conditional(as_good, 1.0, 0.0), *proposal], points)
+        last = ufl.grad(problem.u)
+        safe = ufl.conditional(ufl.lt(law.saturation(last), 1), 1.0, 0.0)
+        self._last_level = assembler.values([*(safe * last)], points)
+        self._law_at_anchor: Callable[[], Floats] | None = None
+        if inverse is None:
+            curve = [law.saturation(anchor), law.secant(anchor), law.tangent(anchor)]
+            self._law_at_anchor = assembler.values(curve, points)
+
+    def reset(self) -> None:
+        self._values[self._dofs] = self._last_level()
+
+    def update(self) -> bool:
+        """Move towards the iterate. Returns whether every anchor is now the iterate's strain."""
+        table = self._propose()
+        arrived, proposal = table[..., 0] > 0, table[..., 1:]
+        if self._law_at_anchor and not arrived.all():
+            proposal[~arrived] = self._invert(proposal[~arrived], ~arrived, self._law_at_anchor)
+        self._values[self._dofs] = proposal
+        return not anywhere(self._comm, not arrived.all())
+
+    def _invert(self, stress: Floats, where: np.ndarray, law: Callable[[], Floats]) -> Floats:
+        """For a law with no closed inverse: Newton along the stress, kept inside a bracket."""
+        dofs = self._dofs[where]
+        with np.errstate(all="ignore"):
+            wanted = np.linalg.norm(stress, axis=1)
+            direction = np.nan_to_num(stress / wanted[:, None])
+            size = np.linalg.norm(self._values[dofs], axis=1)
+            low, high = np.zeros_like(size), np.full_like(size, np.inf)
+            for _ in range(60):
+                self._values[dofs] = size[:, None] * direction
+                saturation, secant, tangent = law()[where].T
+                miss = np.where(saturation < 1, secant * size - wanted, np.inf)
+                done = np.abs(miss) <= 1e-4 * wanted
+                low, high = np.where((miss < 0) | done, size, low), np.where(miss > 0, size, high)
+                if done.all():
+                    break
+                step = size - miss / tangent
+                inside = (low < step) & (step < high)
+                size = np.where(done, size, np.where(inside, step, (low + high) / 2))
+        return low[:, None] * direction

@@ -1,0 +1,149 @@
+"""Where each boundary condition acts, and the motion of the dofs that are held."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import basix
+import numpy as np
+from dolfinx import fem, la
+
+from strainwave.assembly.assembler import Assembler
+from strainwave.case.model import Boundary, Case, Signal
+from strainwave.errors import CaseError
+from strainwave.mesh.domain import WHOLE_BOUNDARY, Domain, facet_vertices
+from strainwave.parallel import Floats, Indices, Mask, anywhere
+from strainwave.solver.data import Data
+from strainwave_forms.algebra import derivative_of
+
+GAUSS_POINTS, GAUSS_WEIGHTS = 0.5 + 0.15**0.5 * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
+
+
+def conditions_of(case: Case) -> list[tuple[str, str, Boundary]]:
+    """Each condition's dotted key and boundary name. An exact solution holds every boundary."""
+    if case.exact:
+        held = Boundary.model_construct(displacement=case.exact.displacement)
+        return [("exact.displacement", WHOLE_BOUNDARY, held)]
+    return [(f"boundary.{name}.{part.kind}", name, part) for name, part in case.conditions()]
+
+
+def with_parts(domain: Domain, case: Case) -> Domain:
+    """The domain, knowing the facets of each condition. `where` is tested at their midpoints."""
+    assembler = Assembler(domain.mesh, case.solver.assembler == "fast")
+    cells, facets = domain.boundary.T
+    midpoints = basix.geometry(domain.mesh.basix_cell())[facet_vertices(domain.mesh)].mean(axis=1)
+    parts: list[Mask] = []
+    for _, name, condition in conditions_of(case):
+        mask = domain.facets_of(name)
+        if condition.where is not None:
+            key = f"boundary.{name}.where"
+            test = Data(assembler, case.parameters).expression(key, condition.where)
+            values = assembler.values([test], midpoints, cells.copy())()
+            mask = mask & (np.abs(values[np.arange(len(cells)), facets, 0]) > 0)
+            if not anywhere(domain.comm, mask.any()):
+                raise CaseError(
+                    f"{key}: holds at no facet's midpoint. Widen it, or refine the mesh."
+                )
+        if anywhere(domain.comm, any((mask & earlier).any() for earlier in parts)):
+            raise CaseError(
+                f"boundary.{name}: overlaps an earlier condition. Narrow one of them with `where`."
+            )
+        parts.append(mask)
+    return dataclasses.replace(domain, parts=tuple(parts))
+
+
+@dataclass(frozen=True)
+class Grip:
+    """Dofs that follow one prescribed displacement or velocity."""
+
+    key: str
+    is_velocity: bool
+    dofs: Indices
+    moves: bool
+    sample: Callable[[float], tuple | Floats]
+    """The prescribed value and its first two time derivatives."""
+    integral: Callable[[float, float], float | Floats]
+
+
+class Grips:
+    """All held dofs, ghosts included. Where two grips share a dof, the later one has it."""
+
+    def __init__(
+        self, case: Case, domain: Domain, space: fem.FunctionSpace, assembler: Assembler, data: Data
+    ) -> None:
+        self._space, self._assembler, self._data = space, assembler, data
+        self.each = [
+            self._grip(key, condition, self._dofs_on(domain.boundary[mask]))
+            for (key, _, condition), mask in zip(conditions_of(case), domain.parts, strict=True)
+            if condition.holds
+        ]
+        dof_map = space.dofmap.index_map
+        self.mask = np.zeros(dof_map.size_local + dof_map.num_ghosts, dtype=bool)
+        for grip in self.each:
+            self.mask[grip.dofs] = True
+        self.dofs = np.flatnonzero(self.mask)
+        self.move = any(grip.moves for grip in self.each)
+
+    def impose(self, t: float, u: Floats, v: Floats, a: Floats) -> None:
+        """Set the held dofs to their data at time t. A velocity leaves `u` as it is."""
+        for grip in self.each:
+            targets = (v, a) if grip.is_velocity else (u, v, a)
+            for target, values in zip(targets, grip.sample(t), strict=False):
+                target[grip.dofs] = values
+
+    def advance(self, start: float, end: float, old_u: Floats, u: Floats, v: Floats) -> None:
+        """Set the held dofs to their values at the end of a step."""
+        for grip in self.each:
+            value, rate, _ = grip.sample(end)
+            if grip.is_velocity:
+                value, rate = old_u[grip.dofs] + grip.integral(start, end), value
+            u[grip.dofs], v[grip.dofs] = value, rate
+
+    def _dofs_on(self, facets: Indices) -> Indices:
+        dofmap, dim = self._space.dofmap, self._space.mesh.topology.dim
+        local = np.array(self._space.element.basix_element.entity_closure_dofs[dim - 1])
+        marks = la.vector(dofmap.index_map)
+        marks.array[dofmap.list[facets[:, :1], local[facets[:, 1]]]] = 1.0
+        marks.scatter_reverse(la.InsertMode.add)
+        marks.scatter_forward()
+        return np.flatnonzero(marks.array)
+
+    def _grip(self, key: str, condition: Boundary, dofs: Indices) -> Grip:
+        value, is_velocity = condition.value, condition.kind == "velocity"
+        if isinstance(value, float):
+            moves = is_velocity and value != 0
+            return Grip(
+                key, is_velocity, dofs, moves, lambda t: (value, 0, 0), lambda a, b: value * (b - a)
+            )
+        if isinstance(value, Signal):
+            signal = value.samples
+
+            def measured(t: float) -> tuple:
+                return signal.value(t), signal.slope(t), 0
+
+            return Grip(key, is_velocity, dofs, True, measured, signal.integral)
+
+        data, function = self._data, self._data.in_time(key, value)
+        components = [function(data.t), 0.0, 0.0]
+        if varies := data.varies_in_time(components[0]):
+            components[1] = derivative_of(function, data.t)
+            components[2] = derivative_of(lambda t: derivative_of(function, t), data.t)
+        cell_dofs = self._space.dofmap.list
+        entries = np.flatnonzero(np.isin(cell_dofs, dofs))
+        entries = entries[np.unique(cell_dofs.flat[entries], return_index=True)[1]]
+        cells, nodes = np.divmod(entries, cell_dofs.shape[1])
+        points = self._space.element.interpolation_points
+        evaluate = self._assembler.values(components, points, cells.astype(np.int32))
+
+        def sample(t: float) -> Floats:
+            data.t.value = t
+            samples = evaluate()[np.arange(len(cells)), nodes].T
+            # Data such as t^1.5 are usable although a derivative is infinite at one instant.
+            samples[1:][~np.isfinite(samples[1:])] = 0.0
+            return samples
+
+        def integral(start: float, end: float) -> Floats:
+            values = [sample(t)[0] for t in start + (end - start) * GAUSS_POINTS]
+            return (end - start) * GAUSS_WEIGHTS @ np.array(values)
+
+        return Grip(key, is_velocity, dofs, varies or is_velocity, sample, integral)

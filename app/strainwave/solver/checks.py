@@ -1,0 +1,116 @@
+"""Checks of a case's data on its mesh, and the words for where something went wrong."""
+
+from collections.abc import Callable
+
+import basix
+import numpy as np
+import ufl
+
+from strainwave.case.rules import MATERIAL_NAMES
+from strainwave.errors import CaseError
+from strainwave.parallel import Floats
+from strainwave.solver.loads import not_finite
+from strainwave.solver.problem import Problem
+from strainwave_forms.algebra import TINY, Expr, norm
+
+EXACT_SAMPLES = 33
+
+
+def find_peak(problem: Problem, values: list[Expr], points: Floats) -> tuple[list[float], str]:
+    """`values` at the point where the first of them is largest or NaN, and that place in words."""
+    dim = problem.domain.dim
+    table = problem.assembler.values([*values, *problem.data.x], points)()
+    table = table.reshape(-1, len(values) + dim)
+    rows = table[table[:, 0].argmax()][None] if len(table) else table
+    rows = np.concatenate(problem.comm.allgather(rows))
+    peak = rows[rows[:, 0].argmax()].tolist()
+    place = ", ".join(f"{name} = {x:.4g}" for name, x in zip("xy", peak[-dim:], strict=False))
+    return peak[:-dim], place
+
+
+def check_material(problem: Problem) -> None:
+    materials = problem.case.material.regions().values()
+    for name in MATERIAL_NAMES[:3]:
+        if not all(isinstance(getattr(material, name), float) for material in materials):
+            value = problem.properties[name]
+            in_range = ufl.ge(value, 0) if name == "beta" else ufl.gt(value, 0)
+            wanted = "0 or positive" if name == "beta" else "positive"
+            _require(problem, ufl.And(in_range, ufl.lt(value, 1 / TINY)), value, name, wanted)
+    if any(material.stress is not None for material in materials):
+        rest = problem.assembler.constant(np.zeros(problem.domain.dim))
+        slope, stress = problem.law.tangent(rest), problem.law.energy(rest) / TINY
+        holds = ufl.And(ufl.gt(slope, 1e-60), ufl.lt(slope, 1e80))
+        _require(problem, holds, slope, "stress", "rising at zero strain, with a finite slope")
+        _require(problem, ufl.lt(abs(stress), 1e-30 * slope), stress, "stress", "0 at zero strain")
+
+
+def _require(problem: Problem, holds: Expr, value: Expr, name: str, wanted: str) -> None:
+    points = np.concatenate([problem.stress_rule[0], _mass_points(problem)])
+    fails = ufl.conditional(holds, 0.0, 1.0)
+    if _maximum(problem, fails, points)():
+        (_, found), place = find_peak(problem, [fails, value], points)
+        raise CaseError(f"material.{name}: must be {wanted}, but gives {found:g} at {place}.")
+
+
+def check_strain(problem: Problem, key: str, field: Expr, points: Floats | None = None) -> float:
+    """Refuse a displacement at or past the strain limit. Returns its largest beta |strain|.
+
+    A formula is tested throughout each cell; and if it depends on time, through the run.
+    """
+    data, time = problem.data, problem.case.time
+    if points is None:
+        corners = basix.geometry(problem.mesh.basix_cell())
+        # Just inside the corners, so that a jump in the material at a cell's edge stays sharp.
+        corners += 1e-5 * (corners.mean(axis=0) - corners)
+        points = np.concatenate([corners, _mass_points(problem)])
+    strain = ufl.grad(field)
+    saturation = problem.law.saturation(strain)
+    measure, worst = _maximum(problem, saturation, points), (-1.0, 0.0)
+    in_time = time and key.startswith("exact") and data.varies_in_time(field)
+    for t in np.linspace(0, time.end, EXACT_SAMPLES) if time and in_time else [0.0]:
+        data.t.value = t
+        worst = max(worst, (measure(), float(t)))
+    peak, data.t.value = worst
+    if peak < 1 - 1e-9:
+        return peak
+    (_, size), place = find_peak(problem, [saturation, norm(strain)], points)
+    if not np.isfinite(size):
+        raise not_finite(key, worst[1])
+    found = f"{key}: the strain is {size:.6g} at {place}, t = {worst[1]:g}"
+    if any(material.stress is not None for material in problem.case.material.regions().values()):
+        raise CaseError(f"{found}, where the law is not finite and rising. Use smaller data.")
+    raise CaseError(
+        f"{found}, which is {peak:.4g} times the strain limit 1/beta. "
+        f"Use smaller data, or beta below {1 / size:.6g}."
+    )
+
+
+def describe_failure(problem: Problem) -> str:
+    """Where the last accepted state is furthest from its stiffness at rest, and what that means."""
+    strain = ufl.grad(problem.u)
+    rest = problem.assembler.constant(np.zeros(problem.domain.dim))
+    ratio = problem.law.tangent(strain) / problem.law.tangent(rest)
+    values = [abs(ufl.ln(ratio)), ratio, norm(strain), problem.law.saturation(strain)]
+    (_, stiffening, size, saturation), place = find_peak(problem, values, problem.stress_rule[0])
+    found = f"At {place} the strain is {size:.9g}"
+    if stiffening < 0.3:
+        return (
+            f"{found}, where the law's slope is down to {stiffening:.2g} of that at rest: it is "
+            "losing hyperbolicity. Lower the load, or give a law that keeps rising."
+        )
+    if stiffening > 10:
+        near = f" ({saturation:.7%} of it)" if saturation else ""
+        return (
+            f"{found}, at the strain limit{near}. The boundary data may ask for more than the "
+            "limit allows: lower them, or beta."
+        )
+    return f"{found}. Look for data that jump in time or contradict each other at a corner."
+
+
+def _mass_points(problem: Problem) -> Floats:
+    return problem.assembler.quadrature(problem.body.mass_degree)[0]
+
+
+def _maximum(problem: Problem, value: Expr, points: Floats) -> Callable[[], float]:
+    summary = problem.assembler.summary({}, {"peak": value}, (points, np.zeros(len(points))))
+    return lambda: summary()["peak"]

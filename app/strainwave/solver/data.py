@@ -1,0 +1,141 @@
+"""A case's numbers, formulas and Python functions, as UFL on one mesh."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import ufl
+import ufl.checks
+from ufl.algorithms.analysis import extract_coefficients, extract_constants
+
+from strainwave.assembly.assembler import Assembler
+from strainwave.case.formula import Node, Operation, parse
+from strainwave.case.rules import MATERIAL_NAMES
+from strainwave.errors import CaseError
+from strainwave_forms.algebra import Expr
+
+SYMBOLS = ("x", "y", "t")
+
+
+def _asinh(a: Expr) -> Expr:
+    root = ufl.sqrt(1 + a**2)
+    return ufl.conditional(ufl.lt(a, 0), -ufl.ln(root - a), ufl.ln(root + a))
+
+
+VALUES: dict[str, Callable[..., Expr]] = {
+    **{
+        name: getattr(ufl, name)
+        for name in (
+            *("sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
+            *("sinh", "cosh", "exp", "sqrt", "erf", "sign"),
+        )
+    },
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "negative": operator.neg,
+    "positive": lambda a: a,
+    "abs": abs,
+    "min": ufl.min_value,
+    "max": ufl.max_value,
+    "log": ufl.ln,
+    "log10": lambda a: ufl.ln(a) / math.log(10),
+    "hypot": lambda a, b: ufl.sqrt(a**2 + b**2),
+    # tanh is flat beyond 30, where UFL's derivative of it would overflow to NaN.
+    "tanh": lambda a: ufl.tanh(ufl.max_value(ufl.min_value(a, 30), -30)),
+    "asinh": _asinh,
+    "acosh": lambda a: ufl.ln(a + ufl.sqrt(a**2 - 1)),
+    "atanh": lambda a: ufl.ln((1 + a) / (1 - a)) / 2,
+}
+COMPARISONS = {"<": ufl.lt, "<=": ufl.le, ">": ufl.gt, ">=": ufl.ge, "==": ufl.eq, "!=": ufl.ne}
+LOGIC = {"and": ufl.And, "or": ufl.Or, "not": ufl.Not}
+# These stay in the compiled code, where they cost a few multiplications instead of a power.
+LITERAL_EXPONENTS = (-2, -1, 1, 2, 3, 4)
+
+
+class Data:
+    """Numbers become constants, so that changing one compiles nothing."""
+
+    def __init__(self, assembler: Assembler, parameters: Mapping[str, float]) -> None:
+        self._assembler, self._parameters = assembler, parameters
+        self.x = ufl.SpatialCoordinate(assembler.mesh)
+        self.t = assembler.constant(0.0)
+
+    def expression(self, key: str, value: Any) -> Expr:
+        return self.in_time(key, value)(self.t)
+
+    def in_time(self, key: str, value: Any) -> Callable[[Expr], Expr]:
+        """A value as a function of time."""
+        if isinstance(value, str | float):
+            formula = self._formula(value, SYMBOLS)
+            return lambda t: formula(t=t)
+        if isinstance(value, ufl.core.expr.Expr):
+            return lambda t: self._checked(key, value)
+        return lambda t: self._checked(key, value(self.x, t))
+
+    def field(self, key: str, value: Any) -> Callable[[Expr], Expr]:
+        """Like `in_time`, but UFL can take its gradient even if it is uniform."""
+        function, zero = self.in_time(key, value), self._assembler.constant(0.0)
+        return lambda t: function(t) + zero * self.x[0]
+
+    def curve(self, key: str, value: Any, names: dict[str, Expr]) -> Callable[[Expr], Expr]:
+        """The user's stress as a function of strain."""
+        if isinstance(value, str):
+            formula = self._formula(value, (*SYMBOLS, "strain", *MATERIAL_NAMES))
+            return lambda strain: formula(strain=strain, **names)
+        return lambda strain: self._checked(key, value(strain))
+
+    def varies_in_time(self, expression: Expr) -> bool:
+        return any(constant is self.t for constant in extract_constants(expression))
+
+    def varies_in_space(self, expression: Expr) -> bool:
+        return not ufl.checks.is_cellwise_constant(expression) or bool(
+            extract_coefficients(expression)
+        )
+
+    def _formula(self, value: str | float, symbols: tuple[str, ...]) -> Callable[..., Expr]:
+        tree = parse(value, self._parameters, symbols) if isinstance(value, str) else value
+        bound, space = self._bind(tree), dict(zip("xy", self.x, strict=False))
+        return lambda **names: _as_value(_translate(bound, space | names))
+
+    def _bind(self, node: Node) -> Any:
+        if isinstance(node, float):
+            return self._assembler.constant(node)
+        if isinstance(node, str):
+            return node
+        if node.name == "^" and node.operands[1] in LITERAL_EXPONENTS:
+            return Operation("^", (self._bind(node.operands[0]), int(node.operands[1])))  # type: ignore[arg-type]
+        return Operation(node.name, tuple(map(self._bind, node.operands)))
+
+    def _checked(self, key: str, value: Any) -> Expr:
+        value = self._assembler.lift(value)
+        if getattr(value, "ufl_shape", None) != ():
+            raise CaseError(f"{key}: must give one UFL scalar, such as ufl.sin(x[0]).")
+        if any(d is not self.x.ufl_domain() for d in ufl.domain.extract_domains(value)):
+            raise CaseError(
+                f"{key}: this UFL expression belongs to another mesh. Give its mesh as "
+                "Mesh(dolfinx=...) and do not adapt it, or give a function of (x, t)."
+            )
+        return _as_value(value)
+
+
+def _translate(node: Any, symbols: dict[str, Expr]) -> Expr:
+    if not isinstance(node, Operation):
+        return symbols[node] if isinstance(node, str) else node
+    operands = [_translate(operand, symbols) for operand in node.operands]
+    if node.name in LOGIC:
+        return LOGIC[node.name](*map(_as_test, operands))
+    if node.name == "where":
+        return ufl.conditional(_as_test(operands[0]), *map(_as_value, operands[1:]))
+    return (COMPARISONS | VALUES)[node.name](*map(_as_value, operands))
+
+
+def _as_test(value: Expr) -> Expr:
+    return value if isinstance(value, ufl.classes.Condition) else ufl.ne(value, 0)
+
+
+def _as_value(value: Expr) -> Expr:
+    return ufl.conditional(value, 1.0, 0.0) if isinstance(value, ufl.classes.Condition) else value

@@ -1,0 +1,86 @@
+"""The terms of the energy balance, each computed on its own."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from strainwave.parallel import Floats, total
+from strainwave.solver.problem import Problem
+from strainwave.solver.progress import Progress
+from strainwave_forms.algebra import Expr, norm
+
+LEVEL = ("kinetic", "stored", "max_strain", "saturation")
+
+
+class Gauge:
+    """Measures a level's energies and strain, and any further integrals in the same pass."""
+
+    def __init__(
+        self, problem: Problem, u: fem.Function, v: fem.Function, integrals: Mapping[str, Expr]
+    ) -> None:
+        law, strain = problem.law, ufl.grad(u)
+        self._kinetic = problem.assembler.scalar(problem.body.kinetic_energy(v))
+        self._summary = problem.assembler.summary(
+            {"stored": law.energy(strain), **integrals},
+            {"max_strain": norm(strain), "saturation": law.saturation(strain)},
+            problem.stress_rule,
+        )
+        self.last: dict[str, float] = {}
+
+    def measure(self) -> bool:
+        """Fill `last`, and return whether the level is admissible."""
+        self.last = self._summary() | {"kinetic": self._kinetic()}
+        return self.last["saturation"] < 1 and bool(np.isfinite(sum(self.last.values())))
+
+    def record(self, progress: Progress) -> None:
+        for name in LEVEL:
+            setattr(progress, name, self.last[name])
+        progress.peak_strain = max(progress.peak_strain, progress.max_strain)
+
+
+class Exchange:
+    """The energy that crosses the boundary, or comes from loads, in one step."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        new_u: fem.Function,
+        new_v: fem.Function,
+        dt: Expr,
+        mean_stress: Expr,
+    ) -> None:
+        self._problem, self._new_u, self._new_v = problem, new_u, new_v
+        body, assembler = problem.body, problem.assembler
+        self._reaction = self._absorbed = None
+        if problem.grips.move or problem.loads.absorbing:
+            # How far the grips go in the step, and how far their mean velocity would take them.
+            self._travel, self._drift = problem.function(), problem.function()
+        if problem.grips.move:
+            near = assembler.cells[problem.grips.mask[problem.cell_dofs].any(axis=1)]
+            dx = assembler.measure(near)
+            inertia = body.inertia((new_v - problem.v) / dt, self._drift, dx)
+            self._reaction = assembler.scalar(
+                inertia + body.internal_force(mean_stress, self._travel, dx)
+            )
+        if problem.loads.absorbing:
+            mean = (problem.v + new_v) / 2
+            form = body.dashpot(problem.u, mean, dt * mean - self._drift, problem.loads.absorbing)
+            self._absorbed = assembler.scalar(form)
+
+    def work_and_absorbed(self, start: float, end: float) -> tuple[float, float]:
+        problem, held, work = self._problem, self._problem.grips.dofs, 0.0
+        old_u, new_u = problem.u.x.array, self._new_u.x.array
+        if self._reaction:
+            mean_v = (problem.v.x.array[held] + self._new_v.x.array[held]) / 2
+            self._travel.x.array[held] = new_u[held] - old_u[held]
+            self._drift.x.array[held] = (end - start) * mean_v
+            work += self._reaction()
+        if problem.loads.forces:
+            # On a held dof, the load's work and its share of the reaction's cancel.
+            moved: Floats = new_u - old_u
+            moved[held] = 0.0
+            loads = problem.loads.vector(start) + problem.loads.vector(end)
+            work += total(problem.comm, loads @ moved / 2)
+        return work, self._absorbed() if self._absorbed else 0.0

@@ -1,0 +1,125 @@
+"""The state at t = 0."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from strainwave.errors import CaseError
+from strainwave.parallel import anywhere, largest, warn
+from strainwave.solver.checks import check_strain
+from strainwave.solver.loads import not_finite
+from strainwave.solver.problem import Problem
+from strainwave_forms.algebra import Expr, derivative_of
+
+# A mismatch with the grips, as a fraction of the largest displacement in the data.
+ROUND_OFF_MISMATCH, LARGEST_MISMATCH = 1e-6, 1e-3
+
+
+def check_formulas(problem: Problem) -> float:
+    """Refuse unusable data. Returns the largest beta |strain| of the given displacement."""
+    case, times = problem.case, _sample_times(problem)
+    for grip in problem.grips.each:
+        for t in times if grip.moves else times[:1]:
+            if anywhere(problem.comm, ~np.isfinite(grip.sample(t)[0]).all()):
+                raise not_finite(grip.key, t)
+    problem.loads.vector(0.0)
+    key, value = _displacement(problem)
+    if isinstance(value, float) or case.initial.preloaded:
+        return 0.0
+    return check_strain(problem, key, problem.data.field(key, value)(problem.data.t))
+
+
+def set_initial_fields(problem: Problem, report: bool) -> None:
+    """Set u (unless it is a preload), v, and `a` on the grips."""
+    case, data = problem.case, problem.data
+    key, value = _displacement(problem)
+    given: dict[fem.Function, tuple[str, Expr]] = {}
+    if not case.initial.preloaded:
+        given[problem.u] = key, value
+    if case.exact:
+        exact = data.field(key, value)
+        given[problem.v] = key, derivative_of(exact, data.t)
+        if case.initial.acceleration == "exact":
+            given[problem.a] = key, derivative_of(lambda t: derivative_of(exact, t), data.t)
+    else:
+        given[problem.v] = "initial.velocity", case.initial.velocity
+    for function, (name, source) in given.items():
+        _interpolate(problem, name, source, function)
+
+    u, v, a = (function.x.array for function in (problem.u, problem.v, problem.a))
+    before = u.copy(), v.copy()
+    problem.grips.impose(0.0, u, v, a)
+    _compare_with_grips(problem, *before, report)
+    if case.initial.method == "project":
+        for function in (f for f in given if f is not problem.a):
+            _project(problem, data.expression(*given[function]), function)
+    if not case.initial.preloaded and largest(problem.comm, np.abs(u)) > 0:
+        check_strain(problem, key, problem.u, problem.stress_rule[0])
+
+
+def solve_initial_acceleration(problem: Problem) -> None:
+    body, test = problem.body, problem.test
+    if problem.case.initial.acceleration == "exact":
+        return
+    form = body.inertia(problem.a, test)
+    form += body.internal_force(problem.law.stress(ufl.grad(problem.u)), test)
+    if problem.loads.absorbing:
+        form += body.dashpot(problem.u, problem.v, test, problem.loads.absorbing)
+    residual = -problem.loads.vector(0.0)
+    problem.assembler.vector(form)(residual)
+    problem.add_mass_inverse(problem.a, -residual)
+
+
+def _displacement(problem: Problem) -> tuple[str, Any]:
+    case = problem.case
+    if case.exact:
+        return "exact.displacement", case.exact.displacement
+    return "initial.displacement", case.initial.displacement
+
+
+def _sample_times(problem: Problem) -> list[float]:
+    return np.linspace(0, problem.case.time.end, 65).tolist() if problem.case.time else [0.0]
+
+
+def _interpolate(problem: Problem, key: str, value: Any, function: fem.Function) -> None:
+    problem.data.t.value = 0.0
+    if isinstance(value, float):
+        function.x.array[:] = value
+    else:
+        problem.interpolate(problem.data.expression(key, value), function)
+    if anywhere(problem.comm, ~np.isfinite(function.x.array).all()):
+        raise not_finite(key, 0.0)
+
+
+def _project(problem: Problem, expression: Expr, function: fem.Function) -> None:
+    """Turn an interpolant into the L2 projection that has the same held values."""
+    problem.data.t.value = 0.0
+    missing = problem.body.density * (expression - function) * problem.test
+    forces = np.zeros_like(function.x.array)
+    problem.assembler.vector(missing * ufl.dx(degree=problem.body.mass_degree + 4))(forces)
+    problem.add_mass_inverse(function, forces)
+
+
+def _compare_with_grips(problem: Problem, u: np.ndarray, v: np.ndarray, report: bool) -> None:
+    comm = problem.comm
+    for grip in problem.grips.each:
+        gap = largest(comm, np.abs(problem.u.x.array - u)[grip.dofs])
+        if gap > 0 and not grip.is_velocity:
+            sizes = [np.max(np.abs(grip.sample(t)[0]), initial=0) for t in _sample_times(problem)]
+            size = largest(comm, np.append(np.abs(u), sizes))
+            message = f"{grip.key}: at t = 0 it is up to {gap:g} away from initial.displacement"
+            if gap > LARGEST_MISMATCH * size:
+                raise CaseError(
+                    f"{message}, and such a jump is an infinite strain. Make them agree, "
+                    'or set initial.displacement = "static".'
+                )
+            if gap > ROUND_OFF_MISMATCH * size and report:
+                warn(comm, f"{message}; the boundary's value is used.")
+        gap = largest(comm, np.abs(problem.v.x.array - v)[grip.dofs])
+        size = largest(comm, np.abs(v))
+        if report and problem.case.initial.given("velocity") and gap > LARGEST_MISMATCH * size:
+            warn(
+                comm, f"{grip.key}: initial.velocity differs by {gap:g} there, which is an impact."
+            )

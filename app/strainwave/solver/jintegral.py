@@ -1,0 +1,127 @@
+"""J integrals, and the checks that make a contour meaningful."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from strainwave.case.model import JIntegral
+from strainwave.errors import CaseError
+from strainwave.parallel import Floats, Mask, anywhere, largest
+from strainwave.solver.boundary import conditions_of
+from strainwave.solver.problem import Problem
+from strainwave_forms.fracture import j_integral
+
+FEWEST_CELLS = 2
+"""Across the radius."""
+
+
+def contour_integral(
+    problem: Problem, name: str, contour: JIntegral
+) -> Callable[[float, Floats], float]:
+    """J as a function of the time and the acceleration."""
+    assembler, dofs = problem.assembler, problem.cell_dofs
+    direction = np.array(contour.direction) / np.hypot(*contour.direction)
+    frame = np.array([direction, [-direction[1], direction[0]]]) / contour.radius
+
+    def local(points: Floats) -> Floats:
+        """Ahead of the tip and across the crack, in radii."""
+        return (points[..., :2] - contour.tip) @ frame.T
+
+    nodes = local(problem.space.tabulate_dof_coordinates())
+    # 1 near the tip, where the fields are least accurate, falling smoothly to 0 on the contour.
+    ramp = np.clip(2 - 2 * np.linalg.norm(nodes, axis=1), 0, 1)
+    weight, acceleration = problem.function(), problem.function()
+    weight.x.array[:] = np.where(ramp > 1e-9, ramp**2 * (3 - 2 * ramp), 0.0)
+    inside = weight.x.array[dofs].any(axis=1)
+    try:
+        _check_crack(problem, local(problem.domain.boundary_corners()))
+        _check_cells(problem, inside, nodes[dofs[inside]])
+    except ValueError as error:
+        raise CaseError(f"output.j_integral.{name}: {error}") from None
+
+    dx = assembler.measure(assembler.cells[inside])
+    loads = [
+        (force.value, dx if force.measure.integral_type() == "cell" else force.measure)
+        for force in problem.loads.forces
+    ]
+    form = j_integral(
+        problem.body, problem.u, acceleration, loads, assembler.constant(direction), weight, dx
+    )
+    evaluate = assembler.scalar(form)
+
+    def at(t: float, values: Floats) -> float:
+        problem.loads.set_time(t)
+        acceleration.x.array[:] = values
+        return evaluate()
+
+    return at
+
+
+def _check_crack(problem: Problem, facets: Floats) -> None:
+    """Inside the contour, the only boundary is the crack, and a symmetry line ahead of it."""
+    comm, start, edge = problem.comm, facets[:, 0], facets[:, 1] - facets[:, 0]
+    nearest = np.clip(-(start * edge).sum(axis=1) / (edge**2).sum(axis=1), 0, 1)
+    within = np.linalg.norm(start + nearest[:, None] * edge, axis=1) < 1 - 1e-6
+    if not anywhere(comm, (np.linalg.norm(facets, axis=2) < 1e-4).any()):
+        raise ValueError("`tip` is not a node on the boundary. Put it at the end of a crack.")
+    if anywhere(comm, (np.abs(facets[within, :, 1]) > 1e-4).any()):
+        raise ValueError(
+            "the contour meets a boundary that is not on the crack's line, so J would depend on "
+            "the radius. Use a smaller `radius`, and a `direction` along a straight crack."
+        )
+    held, usable = np.zeros(len(facets), dtype=bool), np.ones(len(facets), dtype=bool)
+    for (_, _, condition), mask in zip(
+        conditions_of(problem.case), problem.domain.parts, strict=True
+    ):
+        held |= mask & condition.holds
+        usable &= ~(mask & bool(condition.absorbing))
+        if condition.holds and not (
+            isinstance(condition.value, float) or hasattr(condition.value, "file")
+        ):
+            varies = problem.data.varies_in_space(problem.data.expression("", condition.value))
+            usable &= ~(mask & varies)
+    behind = facets[..., 0].mean(axis=1) < 0
+    spans = facets[within & behind, :, 0]
+    length = problem.comm.allreduce(np.abs(np.diff(spans.clip(-1, 0))).sum())
+    if (
+        anywhere(comm, (within & (held == behind)).any())
+        or min(abs(length - 1), abs(length - 2)) > 1e-3
+    ):
+        raise ValueError(
+            "the crack must be open from `tip` back to the contour, and closed or held ahead of it. "
+            "Point `direction` away from the crack, and keep other tips outside the `radius`."
+        )
+    if anywhere(comm, (within & ~usable).any()):
+        raise ValueError(
+            "inside the contour a boundary absorbs, or its displacement varies along it. "
+            "Use a smaller `radius`."
+        )
+
+
+def _check_cells(problem: Problem, inside: Mask, nodes: Floats) -> None:
+    comm = problem.comm
+    size = largest(comm, np.ptp(nodes, axis=1).max(axis=1)) / problem.case.mesh.degree
+    if not 0 < size <= (1 + 1e-6) / FEWEST_CELLS:
+        raise ValueError(
+            f"`radius` spans under {FEWEST_CELLS} cells. Enlarge it, or refine the mesh."
+        )
+    regions = problem.case.material.regions().values()
+    if len(regions) == 1 and not any(map(problem.data.varies_in_space, _material(problem))):
+        return
+    cells = problem.assembler.cells[inside]
+    values = problem.assembler.values(_material(problem), problem.stress_rule[0], cells)()
+    above = nodes[..., 1].mean(axis=1) > 0
+    for side in (values[above], values[~above]):
+        for column in side.reshape(-1, values.shape[2]).T:
+            high, low = largest(comm, column), -largest(comm, -column)
+            if high - low > 1e-9 * abs(high):
+                raise ValueError(
+                    "the material varies inside the contour, other than across the crack's line, "
+                    "so J would depend on the radius. Use a smaller `radius`."
+                )
+
+
+def _material(problem: Problem) -> list:
+    """Values that tell two materials apart."""
+    strain = problem.assembler.constant(np.array([1e-6, 0.0]))
+    return [*problem.properties.values(), problem.law.secant(strain)]

@@ -1,0 +1,106 @@
+"""Body forces, tractions and absorbing boundaries."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from strainwave.assembly.assembler import Assembler
+from strainwave.case.model import Case, Signal
+from strainwave.errors import CaseError
+from strainwave.mesh.domain import Domain
+from strainwave.parallel import Floats, anywhere
+from strainwave.solver.boundary import conditions_of
+from strainwave.solver.data import Data
+from strainwave_forms.algebra import Expr
+from strainwave_forms.balance import Body
+
+
+@dataclass(frozen=True)
+class Force:
+    key: str
+    value: Expr
+    measure: ufl.Measure
+
+
+class Loads:
+    def __init__(
+        self,
+        case: Case,
+        domain: Domain,
+        space: fem.FunctionSpace,
+        assembler: Assembler,
+        data: Data,
+        body: Body,
+    ) -> None:
+        self._comm, self._space, self._assembler = domain.comm, space, assembler
+        self._data, self._body = data, body
+        self._signals: list[tuple[Expr, Signal]] = []
+        self.forces: list[Force] = []
+        dx = ufl.dx(domain.mesh)
+        if case.exact:
+            exact = data.field("exact.displacement", case.exact.displacement)
+            self.forces.append(
+                Force("exact.displacement", body.manufactured_load(exact, data.t), dx)
+            )
+        elif not is_zero(case.load.body):
+            self.forces.append(Force("load.body", data.expression("load.body", case.load.body), dx))
+
+        absorbing = np.zeros(len(domain.boundary), dtype=bool)
+        for (key, _, condition), mask in zip(conditions_of(case), domain.parts, strict=True):
+            if condition.absorbing:
+                absorbing |= mask
+            elif condition.kind == "traction" and not is_zero(condition.value):
+                if isinstance(condition.value, Signal):
+                    self._signals.append((value := assembler.constant(0.0), condition.value))
+                else:
+                    value = data.expression(key, condition.value)
+                self.forces.append(Force(key, value, assembler.measure(domain.boundary[mask])))
+        self.absorbing: ufl.Measure | None = None
+        if any(condition.absorbing for _, condition in case.conditions()):
+            self.absorbing = assembler.measure(domain.boundary[absorbing])
+        self._steady = not self._signals and not any(
+            data.varies_in_time(force.value) for force in self.forces
+        )
+        self._recent: dict[float, Floats] = {}
+
+    def set_time(self, t: float) -> None:
+        self._data.t.value = t
+        for constant, signal in self._signals:
+            constant.value = signal.samples.value(t)
+
+    def vector(self, t: float) -> Floats:
+        """This rank's part of the load vector, ghost entries unsent. Do not change it."""
+        t = 0.0 if self._steady else t
+        if t not in self._recent:
+            self._recent = {**dict(list(self._recent.items())[-1:]), t: self._assemble(t)}
+        return self._recent[t]
+
+    @cached_property
+    def _kernels(self) -> list:
+        test = ufl.TestFunction(self._space)
+        forms = [self._body.load(force.value, test, force.measure) for force in self.forces]
+        return [self._assembler.vector(form) for form in forms]
+
+    def _assemble(self, t: float) -> Floats:
+        self.set_time(t)
+        dof_map = self._space.dofmap.index_map
+        vector = np.zeros(dof_map.size_local + dof_map.num_ghosts)
+        for force, add in zip(self.forces, self._kernels, strict=True):
+            add(vector)
+            if anywhere(self._comm, ~np.isfinite(vector).all()):
+                raise not_finite(force.key, t)
+        return vector
+
+
+def is_zero(value: object) -> bool:
+    return isinstance(value, float) and value == 0
+
+
+def not_finite(key: str, t: float) -> CaseError:
+    return CaseError(
+        f"{key}: is NaN or infinite at t = {t:g}. Look for a division by zero, or a root or "
+        "logarithm of a negative number."
+    )

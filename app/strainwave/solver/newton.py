@@ -1,0 +1,195 @@
+"""Newton's method: PETSc's SNES on a UFL residual, with the Jacobian that UFL derives."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from petsc4py import PETSc
+
+from strainwave.parallel import Floats, total
+from strainwave.solver.anchor import Anchor
+from strainwave.solver.linear import LinearSolver
+from strainwave.solver.problem import Problem
+from strainwave_forms.algebra import Expr
+
+PLAIN_ITERATIONS, ANCHORED_ITERATIONS = 10, 60
+ECONOMISE_FROM = 5000
+"""From this many unknowns, Jacobians are reused and linear solves are only as exact as needed."""
+OLDEST_JACOBIAN = 64
+
+Reason = PETSc.SNES.ConvergedReason
+
+
+@dataclass(frozen=True)
+class Equations:
+    """residual(stress) + known = 0 on the free dofs, with the law evaluated at `strain`."""
+
+    unknown: fem.Function
+    strain: Expr
+    residual: Callable[[Expr], ufl.Form]
+    offset: fem.Function
+    """The displacement when the unknown is 0."""
+
+
+@dataclass(frozen=True)
+class _Kernels:
+    residual: Callable[[Floats], None]
+    jacobian: Callable[[], bool]
+
+
+class Newton:
+    """Tries plain Newton, which is fastest, and anchors it (see anchor.py) if that falters.
+
+    It has converged when the residual is `solver.tolerance` times the forces that it balances,
+    or is no more than rounding the displacement would cause. Neither depends on units.
+    """
+
+    def __init__(self, problem: Problem, equations: Equations, has_mass: bool) -> None:
+        self._problem, self._equations = problem, equations
+        self._unknown = equations.unknown.x.array
+        self._guess = np.empty_like(self._unknown)
+        self._residual = la.vector(problem.space.dofmap.index_map)
+        self._economise = problem.unknowns >= ECONOMISE_FROM
+
+        # SNES works in the residual's own storage, but must have a solution vector to itself.
+        sizes, owned = (problem.owned, problem.unknowns), self._residual.array[: problem.owned]
+        self._f = problem.keep(PETSc.Vec().createWithArray(owned, sizes, comm=problem.comm))
+        self._x = problem.keep(self._f.duplicate())
+        self._snes = snes = problem.keep(PETSc.SNES().create(problem.comm))
+        snes.setFunction(self._evaluate, self._f)
+        snes.setJacobian(self._linearise, problem.matrix.petsc)
+        snes.setConvergenceTest(self._judge)
+        snes.setTolerances(max_it=ANCHORED_ITERATIONS + 1)
+        snes.getLineSearch().setType("none")
+        self._linear = LinearSolver(problem, snes, has_mass)
+
+        self.iterations = 0
+        self.norms: list[float] = []
+        """The residual at each iterate of the last solve."""
+        self._stay_anchored = False
+        self._round_off = 0.0
+        self._jacobian_age, self._reuse_pause, self._pause_length = OLDEST_JACOBIAN, 0, 1
+
+    def solve(
+        self,
+        known: Floats | None,
+        force_scale: Callable[[], float],
+        gain: float,
+        admissible: Callable[[], bool],
+    ) -> bool:
+        """Improve the unknown from its present value. On failure it has that value again.
+
+        `gain` is the displacement per unit of the unknown. `admissible` has the last word, since
+        some laws are finite beyond their limit.
+        """
+        self._known, self._force_scale, self._gain = known, force_scale, gain
+        self._guess[:], self.iterations = self._unknown, 0
+        for anchored in (True,) if self._stay_anchored else (False, True):
+            while not (converged := self._iterate(anchored)):
+                linear_failure = self._snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
+                if not (linear_failure and self._jacobian_is_finite and self._linear.escalate()):
+                    break
+                self._restore()
+            if converged and admissible():
+                return True
+            self._restore()
+        return False
+
+    def forget_jacobian(self) -> None:
+        """The matrix has been used for something else."""
+        self._jacobian_age = OLDEST_JACOBIAN
+
+    def _restore(self) -> None:
+        self._unknown[:] = self._guess
+        self.forget_jacobian()
+
+    def _iterate(self, anchored: bool) -> bool:
+        self._anchored, self._stay_anchored = anchored, False
+        self._kernels = self._anchored_kernels if anchored else self._plain_kernels
+        self._jacobian_is_finite, self._converged = True, False
+        self._easy, self.norms = len(self.norms) <= 3, []
+        self._x.array_w[:] = self._unknown[: self._problem.owned]
+        with self._linear.solving():
+            self._snes.solve(None, self._x)
+        self.iterations += self._snes.getIterationNumber()
+        return self._converged
+
+    def _evaluate(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        problem, residual = self._problem, self._residual.array
+        if self.norms:
+            self._unknown[: problem.owned] = x.array_r
+            self._equations.unknown.x.scatter_forward()
+        self._true_law = not self._anchored
+        if self._anchored and self.norms:
+            self._true_law = self._anchor.update()
+            self._stay_anchored |= not self._true_law
+        elif self._anchored:
+            self._anchor.reset()
+        residual[:] = 0.0 if self._known is None else self._known
+        self._kernels.residual(residual)
+        self._residual.scatter_reverse(la.InsertMode.add)
+        residual[problem.grips.dofs] = 0.0
+        if f.handle != self._f.handle:
+            f.array_w[:] = residual[: problem.owned]
+        f.stateIncrease()
+
+    def _linearise(self, snes: PETSc.SNES, *_: PETSc.Object) -> None:
+        first = len(self.norms) == 1
+        if not first and self._jacobian_age:
+            # The old Jacobian was not good enough, so wait longer before trying that again.
+            self._reuse_pause = self._pause_length = min(2 * self._pause_length, OLDEST_JACOBIAN)
+        reusable = self._economise and first and not self._anchored and not self._reuse_pause
+        if reusable and self._jacobian_age < OLDEST_JACOBIAN:
+            self._jacobian_age += 1
+            self._pause_length = 1 if self._jacobian_age > 2 else self._pause_length
+            return
+        self._jacobian_age, self._reuse_pause = 0, max(self._reuse_pause - first, 0)
+        self._jacobian_is_finite = self._kernels.jacobian()
+        problem = self._problem
+        with np.errstate(all="ignore"):
+            size = self._equations.offset.x.array / self._gain + self._unknown
+            forces = problem.matrix.diagonal * size[: problem.owned]
+            rounding = total(problem.comm, forces @ forces) ** 0.5
+        self._round_off = 32 * sys.float_info.epsilon * rounding
+
+    def _judge(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        norm = norms[2]
+        self.norms.append(norm)
+        wanted = self._problem.case.solver.tolerance * self._force_scale()
+        # One iteration is always made, or small errors of the predictor would add up.
+        bound = wanted + (0.0 if self._jacobian_age else self._round_off) if iteration else 0.0
+        if self._true_law and norm <= bound < np.inf:
+            self._converged = True
+            return Reason.CONVERGED_FNORM_RELATIVE
+        if iteration >= (ANCHORED_ITERATIONS if self._anchored else PLAIN_ITERATIONS):
+            return Reason.DIVERGED_MAX_IT
+        if not self._anchored and iteration and not self._jacobian_age and norm > self.norms[-2]:
+            return Reason.DIVERGED_DTOL
+        exact = 1e-13 if not self._economise else 1e-10 if self._easy else 1e-6
+        enough = max(0.5 * wanted, 1e-3 * self._round_off) / norm if self._economise and norm else 0
+        self._linear.ksp.setTolerances(rtol=min(max(exact, enough), 0.1))
+        return Reason.ITERATING
+
+    @cached_property
+    def _plain_kernels(self) -> _Kernels:
+        return self._compile(self._problem.law.stress(self._equations.strain))
+
+    @cached_property
+    def _anchored_kernels(self) -> _Kernels:
+        return self._compile(self._anchor.stress)
+
+    @cached_property
+    def _anchor(self) -> Anchor:
+        return Anchor(self._problem, self._equations.strain)
+
+    def _compile(self, stress: Expr) -> _Kernels:
+        problem, residual = self._problem, self._equations.residual(stress)
+        jacobian = ufl.derivative(
+            residual, self._equations.unknown, ufl.TrialFunction(problem.space)
+        )
+        assembler = problem.assembler
+        return _Kernels(assembler.vector(residual), assembler.matrix(jacobian, problem.matrix))

@@ -1,0 +1,178 @@
+"""A run from its start, or from a saved level, to its end."""
+
+import gc
+from collections.abc import Iterator
+
+from mpi4py import MPI
+
+from strainwave.case.model import Adapt, Case
+from strainwave.errors import CaseError, SolveError
+from strainwave.mesh.build import build_domain
+from strainwave.mesh.forest import depth
+from strainwave.parallel import Floats, Indices, warn
+from strainwave.solver.adapt import Adapter
+from strainwave.solver.boundary import with_parts
+from strainwave.solver.checks import check_material, describe_failure
+from strainwave.solver.control import COURANT, StepControl, active_rate
+from strainwave.solver.energy import Gauge
+from strainwave.solver.initial import (
+    check_formulas,
+    set_initial_fields,
+    solve_initial_acceleration,
+)
+from strainwave.solver.problem import Problem
+from strainwave.solver.progress import Progress
+from strainwave.solver.static import solve_static
+from strainwave.solver.stepper import Stepper
+
+MOST_STEPS = 1e8
+# HHT's gain of energy, as a fraction of the most that has been put in.
+SUSPECT_GAIN, RUNAWAY_GAIN = 0.05, 0.5
+TRY_STABLE = 'HHT is stable for linear problems only: set time.scheme = "stable".'
+
+
+class Simulation:
+    """Making one checks the case on its mesh. `problem` is replaced whenever the mesh changes."""
+
+    def __init__(self, case: Case, comm: MPI.Comm, halvings: int = 0) -> None:
+        self.case, self.progress = case, Progress()
+        self.base = with_parts(build_domain(case.mesh, comm), case)
+        self.comm = self.base.comm
+        self._adapts = bool(case.adapt and case.adapt.levels)
+        self._adapter = None
+        if self._adapts or halvings:
+            self._adapter = Adapter(case, self.base, case.adapt or Adapt(levels=0), halvings)
+        self.problem = self._adapter.problem if self._adapter else Problem(case, self.base)
+        self._control = case.time and StepControl(case.time, case.output.frames)
+        self._warned: set[str] = set()
+        self._meshes = 0
+        try:
+            check_material(self.problem)
+            self.data_saturation = check_formulas(self.problem)
+            if case.time:
+                set_initial_fields(self.problem, report=True)
+                self._check_duration(case.time.end, case.time.step)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self.problem.close()
+
+    @property
+    def finished(self) -> bool:
+        return self._control is None or self._control.finished(self.progress)
+
+    def acceleration(self) -> Floats:
+        """The acceleration at the level's own time."""
+        return self.problem.a.x.array + self.progress.acceleration_lag * self.problem.jerk.x.array
+
+    def levels(self) -> Iterator[Progress]:
+        """Run from the start, pausing at each level."""
+        self.start()
+        yield self.progress
+        while not self.finished:
+            self.advance()
+            yield self.progress
+
+    def start(self) -> None:
+        """Find the first level: the static solution, or the state at t = 0."""
+        case, progress = self.case, self.progress
+        for refinements_left in reversed(range(case.adapt.levels + 3 if case.adapt else 1)):
+            if case.time is None or case.initial.preloaded:
+                solve_static(self.problem, progress)
+            if case.time:
+                set_initial_fields(self.problem, report=False)
+            if not (self._adapts and self._adapter and refinements_left):
+                break
+            gauge = Gauge(self.problem, self.problem.u, self.problem.v, {})
+            gauge.measure()
+            if not self._adapter.refine_for_start(gauge.last["kinetic"] + gauge.last["stored"]):
+                break
+            self.problem = self._adapter.problem
+        progress.cells, progress.is_frame = self.problem.domain.cell_count, case.output.frames > 0
+        if self._control:
+            solve_initial_acceleration(self.problem)
+            self._make_stepper()
+            if not self.stepper.measure_level(progress):
+                raise CaseError("initial: the energy of these data is not finite. Check the units.")
+            progress.initial_energy = progress.peak_energy = progress.energy
+            self._control.start(progress, self.problem.scales["mean_rate"])
+
+    def restore_mesh(self, keys: Indices) -> None:
+        """Return to the adapted mesh whose cells on this rank had these keys."""
+        if self._adapter:
+            self._adapter.rebuild(keys, depth(keys))
+            self.problem = self._adapter.problem
+
+    def resume(self, progress: Progress) -> None:
+        """Continue from a level whose fields have been put into `problem`."""
+        self.progress = progress
+        self._make_stepper()
+
+    def advance(self) -> None:
+        """Make one step, in smaller parts if it fails."""
+        assert self._control and self.case.time
+        progress, start = self.progress, self.progress.t
+        if self._adapts and self._adapter and self._adapter.review(progress):
+            self.problem = self._adapter.problem
+            self._make_stepper()
+        while not self.stepper.step(progress, end := self._control.next_time(progress)):
+            self._warn_once(
+                f"a step failed at t = {start:.6g} and is retried in smaller ones.", "retry"
+            )
+            if not self._control.can_retry(progress, end):
+                raise self._failure("Newton's method fails even for a tiny step")
+        progress.cells = self.problem.domain.cell_count
+        progress.peak_energy = max(progress.peak_energy, progress.initial_energy + progress.work)
+        measured = self.stepper.gauge.last
+        rate = active_rate(measured, self.problem.scales) if "active_mass" in measured else 0.0
+        progress.crossed += rate * progress.dt
+        self._control.succeeded(progress, start, rate, self.stepper.local_error)
+        if self._control.stalled(progress):
+            raise self._failure("the wave speed grows without bound")
+        if self.case.time.scheme == "hht" and not self._linear:
+            self._watch_energy()
+
+    def _make_stepper(self) -> None:
+        assert self.case.time
+        measure_rate = self.case.time.step is None or self._adapts
+        self.stepper = Stepper(self.problem, self.case.time, measure_rate)
+        self._meshes += 1
+        if self._meshes % 16 == 0:
+            # Each old mesh holds MPI communicators, of which there are only a few thousand.
+            gc.collect()
+
+    @property
+    def _linear(self) -> bool:
+        return self.progress.saturation == 0 and all(
+            material.stress is None for material in self.case.material.regions().values()
+        )
+
+    def _check_duration(self, end: float, step: float | None) -> None:
+        steps = end * self.problem.scales["mean_rate"] / COURANT
+        if step is None and not steps <= MOST_STEPS:
+            raise CaseError(
+                f"time.end: waves at this speed need about {steps:.2g} steps, and the limit is "
+                f"{MOST_STEPS:.0e}. Check the units, or give a larger time.step."
+            )
+
+    def _watch_energy(self) -> None:
+        progress = self.progress
+        if -progress.dissipated <= SUSPECT_GAIN * progress.peak_energy or not progress.peak_energy:
+            return
+        gain = -progress.dissipated / progress.peak_energy
+        found = f"HHT has gained {gain:.0%} of the energy put in"
+        if gain > RUNAWAY_GAIN:
+            raise SolveError(f"stopped at t = {progress.t:.6g}: {found}. {TRY_STABLE}")
+        self._warn_once(f"by t = {progress.t:.6g}, {found}. {TRY_STABLE}", "energy")
+
+    def _failure(self, cause: str) -> SolveError:
+        hint = f" {TRY_STABLE}" if self.case.time and self.case.time.scheme == "hht" else ""
+        where = describe_failure(self.problem)
+        return SolveError(f"stopped at t = {self.progress.t:.6g}: {cause}. {where}{hint}")
+
+    def _warn_once(self, message: str, kind: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            warn(self.comm, message)

@@ -1,0 +1,61 @@
+"""Equilibrium under the loads and grips of t = 0."""
+
+import numpy as np
+import ufl
+
+from strainwave.errors import SolveError
+from strainwave.parallel import total
+from strainwave.solver.checks import describe_failure
+from strainwave.solver.energy import Gauge
+from strainwave.solver.newton import Equations, Newton
+from strainwave.solver.problem import Problem
+from strainwave.solver.progress import Progress
+
+SMALLEST_INCREMENT = 1 / 1024
+
+
+def solve_static(problem: Problem, progress: Progress) -> None:
+    """Solve for `problem.u`, from its present value. If that fails, raise the load in stages."""
+    u, held = problem.u.x.array, problem.grips.dofs
+    start, change, trial = problem.function(), problem.function(), problem.function()
+    equations = Equations(
+        change,
+        ufl.grad(start) + ufl.grad(change),
+        lambda stress: problem.body.internal_force(stress, problem.test),
+        start,
+    )
+    newton = Newton(problem, equations, has_mass=False)
+    gauge = Gauge(problem, trial, problem.function(), {})
+    grips = np.zeros((3, len(u)))
+    problem.grips.impose(0.0, *grips)
+    loads = problem.loads.vector(0.0)
+    load_size = total(problem.comm, loads @ loads) ** 0.5
+
+    def admissible() -> bool:
+        trial.x.array[:] = start.x.array + change.x.array
+        return gauge.measure()
+
+    def solve(fraction: float) -> bool:
+        start.x.array[:], change.x.array[:] = u, 0.0
+        start.x.array[held] = fraction * grips[0, held]
+        newton.forget_jacobian()
+        solved = newton.solve(-fraction * loads, lambda: 1e-4 * load_size, 1.0, admissible)
+        progress.newton += newton.iterations
+        if solved:
+            u[:] = trial.x.array
+        return solved
+
+    progress.newton, reached, increment = 0, 0.0, 1.0
+    while reached < 1:
+        if solve(min(reached + increment, 1.0)):
+            reached += increment
+            continue
+        if reached == 0:
+            u[:] = 0.0
+        increment /= 2
+        if increment < SMALLEST_INCREMENT:
+            raise SolveError(
+                f"no static equilibrium at t = 0 beyond {reached:.1%} of the load. "
+                + describe_failure(problem)
+            )
+    gauge.record(progress)

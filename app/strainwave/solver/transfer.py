@@ -1,0 +1,57 @@
+"""Moving fields between two meshes of one forest. Cells pair by ancestry, so cracks stay open."""
+
+import numpy as np
+import ufl
+
+from strainwave.mesh.forest import Leaves, barycentric, depth, overlaps
+from strainwave.parallel import Floats, anywhere
+from strainwave.solver.problem import FIELDS, Problem
+
+
+class Transfer:
+    def __init__(self, old: Problem, old_leaves: Leaves, new: Problem, new_leaves: Leaves) -> None:
+        self._old, self._new, self._element = old, new, new.space.element.basix_element
+        self._source, self._target = overlaps(old_leaves, new_leaves)
+        self._merged = depth(old_leaves.keys[self._source]) > depth(new_leaves.keys[self._target])
+        # Takes barycentric coordinates in the new cell to those in the old one.
+        inverse = np.linalg.inv(old_leaves.corners[self._source])
+        self._new_to_old = new_leaves.corners[self._target] @ inverse
+
+    def interpolate(self, t: float) -> None:
+        """Nodal interpolation, which is exact wherever cells are only split."""
+        old, new = self._old, self._new
+        inside_old = barycentric(self._element.points) @ self._new_to_old
+        pair, node = np.nonzero(inside_old.min(axis=2) > -1e-9)
+        basis = self._basis(inside_old[pair, node])
+        sources, targets = (
+            old.cell_dofs[self._source[pair]],
+            new.cell_dofs[self._target[pair], node],
+        )
+        for name in FIELDS:
+            values = getattr(new, name).x
+            values.array[targets] = (basis * getattr(old, name).x.array[sources]).sum(axis=1)
+            values.scatter_forward()
+        new.grips.impose(t, new.u.x.array, new.v.x.array, np.empty_like(new.a.x.array))
+
+    def project(self) -> None:
+        """Correct the interpolants of u, v and a to L2 projections with the same held values."""
+        old, new = self._old, self._new
+        if not anywhere(new.comm, self._merged.any()):
+            return
+        source, target = self._source[self._merged], self._target[self._merged]
+        points, weights = old.assembler.quadrature(old.body.mass_degree)
+        mass = old.body.density * abs(ufl.JacobianDeterminant(old.mesh))
+        weights = weights * old.assembler.values([mass], points, source.astype(np.int32))()[..., 0]
+        old_basis = self._basis(barycentric(points))
+        new_basis = self._basis(barycentric(points) @ np.linalg.inv(self._new_to_old[self._merged]))
+        for name in FIELDS[:3]:
+            function = getattr(new, name)
+            before = getattr(old, name).x.array[old.cell_dofs[source]] @ old_basis.T
+            after = np.einsum("cqn,cn->cq", new_basis, function.x.array[new.cell_dofs[target]])
+            lost = np.einsum("cq,cqn->cn", weights * (before - after), new_basis)
+            forces = np.bincount(new.cell_dofs[target].ravel(), lost.ravel(), len(function.x.array))
+            new.add_mass_inverse(function, forces)
+
+    def _basis(self, weights: Floats) -> Floats:
+        points = np.ascontiguousarray(weights[..., 1:].reshape(-1, weights.shape[-1] - 1))
+        return self._element.tabulate(0, points).reshape(*weights.shape[:-1], self._element.dim)
