@@ -1,0 +1,5 @@
+import sys
+
+from strainwave.cli import main
+
+sys.exit(main())

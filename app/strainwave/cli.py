@@ -1,0 +1,141 @@
+"""The command line. It loads DOLFINx only for the commands that need it."""
+
+import argparse
+import contextlib
+import io
+import logging
+import os
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from strainwave import __version__
+from strainwave.environment import require_dolfinx
+from strainwave.errors import StrainwaveError
+
+INTERRUPTED, UNEXPECTED = 130, 1
+SECONDS_FOR_OTHER_RANKS = 5.0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return the exit status."""
+    with contextlib.ExitStack() as stack:
+        if _launcher_rank():
+            stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
+            stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
+        options = _parser().parse_args(arguments)
+    # Ranks share the cores, and our vector operations are too short for threads.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    logging.basicConfig(format="strainwave: warning: %(message)s")
+    try:
+        if options.command == "new":
+            if not _launcher_rank():
+                print(
+                    import_module("strainwave.templates").write_template(
+                        options.template, options.out
+                    )
+                )
+            return 0
+        require_dolfinx()
+        finished = getattr(import_module("strainwave.commands"), options.command)(options)
+        return 0 if finished else INTERRUPTED
+    except StrainwaveError as error:
+        return _fail(f"strainwave: error: {error}", error.exit_status)
+    except KeyboardInterrupt:
+        return _fail("strainwave: interrupted.", INTERRUPTED)
+    except MemoryError:
+        return _fail("strainwave: error: out of memory. Use fewer cells, or more machines.", 3)
+    except Exception as error:
+        if os.environ.get("STRAINWAVE_TRACEBACK"):
+            traceback.print_exc()
+        return _fail(
+            f"strainwave: internal error: {type(error).__name__}: {str(error)[:1000]}\n"
+            "Please report it, with the output of a run with STRAINWAVE_TRACEBACK=1.",
+            UNEXPECTED,
+        )
+
+
+def _launcher_rank() -> int:
+    """This process's rank, known without loading MPI."""
+    ranks = map(os.environ.get, ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK"))
+    return int(next(filter(None, ranks), 0))
+
+
+def _fail(message: str, status: int) -> int:
+    """Print an error once. If other ranks do not share it, they wait for us: end them."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    shared = True
+    if mpi and mpi.COMM_WORLD.size > 1:
+        # Messages between two ranks cannot be mistaken for a collective that others are in.
+        comm = mpi.COMM_WORLD
+        others = [rank for rank in range(comm.size) if rank != comm.rank]
+        requests = [comm.Isend(b"", rank) for rank in others]
+        requests += [comm.Irecv(bytearray(), rank) for rank in others]
+        deadline = time.monotonic() + SECONDS_FOR_OTHER_RANKS
+        while not (shared := mpi.Request.Testall(requests)) and time.monotonic() < deadline:
+            time.sleep(0.005)
+    if mpi and not shared:
+        print(f"{message} (on rank {mpi.COMM_WORLD.rank})", file=sys.stderr, flush=True)
+        time.sleep(0.2)  # The launcher drops output that is still on its way.
+        mpi.COMM_WORLD.Abort(status)
+    if not (mpi.COMM_WORLD.rank if mpi else _launcher_rank()):
+        print(message, file=sys.stderr, flush=True)
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="strainwave",
+        description="Waves, shocks and cracks in strain-limiting solids. Start with: strainwave new",
+        epilog="Exit status: 0 done, 2 bad input, 3 the solve or its output failed, 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"strainwave {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str, takes_case: bool = False) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        if takes_case:
+            sub.add_argument("case", type=Path, help="a TOML case file")
+            sub.add_argument(
+                "--set",
+                action="append",
+                default=[],
+                metavar="KEY=VALUE",
+                help="change a dotted key, as in mesh.cells=800 or solver.petsc.ksp_type=gmres; "
+                "an empty value removes the key",
+            )
+        return sub
+
+    names = sorted(path.stem for path in (Path(__file__).parent / "templates").glob("*.toml"))
+    new = command("new", "write a commented case to start from")
+    new.add_argument(
+        "template", nargs="?", default="pulse", help=f"{', '.join(names)} (default: pulse)"
+    )
+    new.add_argument("--out", type=Path, metavar="FILE", help="default: TEMPLATE.toml")
+
+    command(
+        "check", "validate a case, and print its size and nearness to the limit", takes_case=True
+    )
+
+    run = command("run", "run a case", takes_case=True)
+    run.add_argument("--out", type=Path, metavar="DIR", help="default: the case's name, then -run")
+    run.add_argument("--resume", action="store_true", help="continue from the last checkpoint")
+    run.add_argument("--overwrite", action="store_true", help="replace the run in that folder")
+
+    converge = command("converge", "errors and orders under refinement", takes_case=True)
+    converge.add_argument("--levels", type=int, default=4, help="number of meshes (default: 4)")
+    converge.add_argument("--out", type=Path, metavar="DIR", help="also save a table and a figure")
+
+    plot = command("plot", "draw figures and an animation from a finished or stopped run")
+    plot.add_argument("folder", type=Path, metavar="DIR")
+
+    paper = command("paper", "reproduce the paper's tables and figures")
+    paper.add_argument("example", nargs="?", type=int, choices=(1, 2), help="default: both")
+    paper.add_argument(
+        "--out", type=Path, default=Path("results"), metavar="DIR", help="default: results"
+    )
+    return parser

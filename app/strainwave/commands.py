@@ -1,0 +1,71 @@
+"""The commands that need DOLFINx. Each returns whether it ran to its end."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from mpi4py import MPI
+
+from strainwave.case.load import load_case, parse_setting
+from strainwave.case.model import Case
+from strainwave.parallel import on_every_rank, on_root
+
+COMM = MPI.COMM_WORLD
+
+
+def check(options: Namespace) -> bool:
+    from strainwave.studies.check import report
+
+    _say(report(_case(options), COMM))
+    return True
+
+
+def run(options: Namespace) -> bool:
+    from strainwave.output.runner import run as run_case
+
+    folder = options.out or Path(f"{options.case.stem}-run")
+    summary = run_case(_case(options), folder, resume=options.resume, overwrite=options.overwrite)
+    reached = f"t = {summary['time']:.6g} in {summary['steps']} steps"
+    if summary["status"] == "interrupted":
+        _say(f"Interrupted at {reached}, and saved in {folder}. Add --resume to continue.")
+        return False
+    lines = [f"Done: {reached}." if "time" in summary["case"] else "Done: static equilibrium."]
+    lines.append(f"Largest strain: {summary['max_strain']:.8g}.")
+    if summary["retries"]:
+        lines.append(f"Failed steps that were retried in smaller ones: {summary['retries']}.")
+    if errors := summary.get("errors"):
+        lines.append(f"Errors: L2 {errors['l2']:.4e}, H1 {errors['h1']:.4e}.")
+    _say(" ".join([*lines, f"Results are in {folder}"]))
+    return True
+
+
+def converge(options: Namespace) -> bool:
+    from strainwave.studies.converge import study
+
+    _say(study(_case(options), options.levels, options.out, COMM))
+    return True
+
+
+def plot(options: Namespace) -> bool:
+    from strainwave.plots.run import plot_run
+
+    _say("\n".join(map(str, on_root(COMM, lambda: plot_run(options.folder)))))
+    return True
+
+
+def paper(options: Namespace) -> bool:
+    from strainwave.studies.paper import reproduce
+
+    for example in [options.example] if options.example else [1, 2]:
+        _say(reproduce(example, options.out / f"example{example}", COMM))
+    return True
+
+
+def _case(options: Namespace) -> Case:
+    return on_every_rank(
+        COMM, lambda: load_case(options.case, dict(map(parse_setting, options.set)))
+    )
+
+
+def _say(text: str) -> None:
+    if COMM.rank == 0:
+        print(text, flush=True)

@@ -1,0 +1,144 @@
+"""Checkpoints, format 1: a folder with one .npz per rank, and a state.json written last.
+
+Fields are stored cell by cell under the cells' keys, so any number of ranks can read them.
+"""
+
+import dataclasses
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from strainwave.errors import CaseError, StrainwaveError
+from strainwave.mesh.forest import PATH_BITS
+from strainwave.output.files import replacing, write_json, writing
+from strainwave.parallel import Indices, on_every_rank, on_root, warn
+from strainwave.solver.problem import FIELDS
+from strainwave.solver.progress import Progress
+from strainwave.solver.simulation import Simulation
+
+FORMAT = 1
+KEPT = 2
+
+
+class Damaged(StrainwaveError):
+    pass
+
+
+def save(folder: Path, simulation: Simulation, position: dict[str, Any]) -> None:
+    problem, comm = simulation.problem, simulation.comm
+    target = folder / "checkpoints" / f"step-{simulation.progress.step:09d}"
+
+    def write_part() -> None:
+        with writing(target):
+            target.mkdir(parents=True, exist_ok=True)
+        with (
+            replacing(target / f"part-{comm.rank}.npz", durable=True) as file,
+            zipfile.ZipFile(file, "w") as archive,
+        ):
+            for name in ("keys", *FIELDS):
+                field = getattr(problem, name, None)
+                array = problem.domain.keys if field is None else field.x.array[problem.cell_dofs]
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                    np.lib.format.write_array(entry, array, allow_pickle=False)
+
+    on_every_rank(comm, write_part)
+    state = {"parts": comm.size, "progress": dataclasses.asdict(simulation.progress), **position}
+    content = {"format": FORMAT, "state": state, "checksum": _checksum(state)}
+    on_root(comm, lambda: write_json(target / "state.json", content, durable=True))
+
+
+def complete_checkpoints(folder: Path) -> list[Path]:
+    """Newest first."""
+    return sorted(
+        (path.parent for path in folder.glob("checkpoints/step-*/state.json")), reverse=True
+    )
+
+
+def restore(folder: Path, simulation: Simulation) -> dict[str, Any] | None:
+    """Load the newest sound checkpoint, and return the recorder's position. None if there is none."""
+    comm, damage = simulation.comm, []
+    for path in on_root(comm, lambda: complete_checkpoints(folder)):
+        try:
+            state = _load(path, simulation)
+        except Damaged as error:
+            damage.append(f"the checkpoint {path.name} cannot be used ({error})")
+            continue
+        if damage:
+            warn(comm, f"{'; '.join(damage)}. Resuming from {path.name}.")
+        return state
+    if damage:
+        raise CaseError(f"{folder}: {'; '.join(damage)}. Start again with --overwrite.")
+    return None
+
+
+def _load(path: Path, simulation: Simulation) -> dict[str, Any]:
+    comm = simulation.comm
+    state = on_root(comm, lambda: _read_state(path))
+    parts = [path / f"part-{rank}.npz" for rank in range(state["parts"])]
+    if simulation.case.adapt and simulation.case.adapt.levels:
+        keys = np.concatenate(on_every_rank(comm, lambda: [_read(part, "keys") for part in parts]))
+        simulation.restore_mesh(keys[np.isin(keys >> PATH_BITS, simulation.base.keys)])
+    problem = simulation.problem
+
+    def fill() -> None:
+        for part, rows, cells in _matches(parts, problem.domain.keys):
+            for name in FIELDS:
+                getattr(problem, name).x.array[problem.cell_dofs[cells]] = _read(part, name)[rows]
+
+    for name in FIELDS:
+        getattr(problem, name).x.array[:] = -np.inf
+    on_every_rank(comm, fill)
+    for name in FIELDS:
+        problem.share_maximum(getattr(problem, name).x.array)
+    simulation.resume(Progress(**state["progress"]))
+    return state
+
+
+def _matches(parts: list[Path], keys: Indices) -> Iterator[tuple[Path, Indices, Indices]]:
+    """For each part that has some of our cells: its rows, and our cells."""
+    found = 0
+    for part in parts:
+        _, rows, cells = np.intersect1d(_read(part, "keys"), keys, True, return_indices=True)
+        found += len(cells)
+        if len(cells):
+            yield part, rows, cells
+    if found != len(keys):
+        raise Damaged("its cells are not those of the mesh")
+
+
+def _read(part: Path, name: str) -> np.ndarray:
+    try:
+        with zipfile.ZipFile(part) as archive, archive.open(f"{name}.npy") as entry:
+            array = np.lib.format.read_array(entry, allow_pickle=False)
+            entry.read()  # The archive's checksum is verified at the entry's end.
+            return array
+    except Exception as error:  # A damaged archive raises errors of many kinds.
+        raise Damaged(f"{part.name} is damaged: {error}") from None
+
+
+def _read_state(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads((path / "state.json").read_bytes())
+        if content["format"] > FORMAT:
+            raise CaseError(
+                f"{path} has format {content['format']}. Upgrade strainwave to open it."
+            )
+        state = content["state"]
+        if content["checksum"] != _checksum(state):
+            raise ValueError("its checksum is wrong")
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise Damaged(f"state.json is damaged: {error}") from None
+    for name, length in state["lengths"].items():
+        table = path.parent.parent / Path(name).name
+        if not table.is_file() or table.stat().st_size < length:
+            raise Damaged(f"{name} is missing, or shorter than when it was made")
+    return state
+
+
+def _checksum(state: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(state, sort_keys=True).encode())

@@ -1,0 +1,113 @@
+"""A case as plain JSON, and how it differs from the case that a run was started with."""
+
+import hashlib
+import platform
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+from petsc4py import PETSc
+
+import strainwave
+from strainwave.assembly.assembler import Assembler
+from strainwave.case.fields import Table, is_python_value
+from strainwave.case.model import Case, Signal
+from strainwave.mesh.domain import Domain
+from strainwave.parallel import reduce
+from strainwave.solver.data import Data
+
+MAY_CHANGE = ("time.end", "output.plots", "output.checkpoint_every", "solver", "format")
+"""What a resumed run may have otherwise than before."""
+
+
+def versions() -> dict[str, str]:
+    return {
+        "strainwave": strainwave.__version__,
+        "dolfinx": dolfinx.__version__,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "numpy": np.__version__,
+        "python": platform.python_version(),
+    }
+
+
+def describe(case: Case, domain: Domain) -> dict[str, Any]:
+    """Every key with its resolved value. Files and Python objects get a fingerprint."""
+
+    def plain(value: Any, key: str) -> Any:
+        if isinstance(value, Signal):
+            samples = np.array([value.samples.times, value.samples.values])
+            return {"file": value.file.name, "fingerprint": _digest(samples.tobytes())}
+        if isinstance(value, Path) or key == "mesh.dolfinx":
+            name = {"name": value.name} if isinstance(value, Path) else {}
+            return name | {"fingerprint": _mesh_fingerprint(domain)}
+        if key == "mesh.groups":
+            return sorted(value) or None
+        if isinstance(value, Table):
+            value = {name: getattr(value, name) for name in type(value).model_fields}
+        if isinstance(value, dict):
+            items = {name: item for name, item in value.items() if item is not None}
+            items = {name: plain(item, f"{key}.{name}".lstrip(".")) for name, item in items.items()}
+            return {name: item for name, item in items.items() if item not in (None, {})}
+        if isinstance(value, tuple):
+            parts = [plain(item, key) for item in value]
+            return parts[0] if len(parts) == 1 and not key.startswith("output") else parts
+        if is_python_value(value):
+            return {"python": _python_fingerprint(value, key, domain)}
+        return value
+
+    description = plain(case, "")
+    # A group's table holds defaults for the keys that it does not override.
+    for name, region in zip(
+        case.material.groups, [*case.material.regions().values()][1:], strict=True
+    ):
+        whole = region.model_copy(update={"groups": {}})
+        description["material"]["groups"][name] = plain(whole, "material")
+    return description
+
+
+def differences(before: Any, after: Any, key: str = "") -> Iterator[str]:
+    if key in MAY_CHANGE:
+        return
+    if isinstance(before, dict | None) and isinstance(after, dict | None):
+        before, after = before or {}, after or {}
+        for name in sorted(before.keys() | after.keys()):
+            yield from differences(before.get(name), after.get(name), f"{key}.{name}".lstrip("."))
+    elif before != after and key.endswith((".fingerprint", ".python")):
+        yield f"the content of {key.rpartition('.')[0]} has changed"
+    elif before != after:
+        old, new = ("not set" if value is None else repr(value) for value in (before, after))
+        yield f"{key} was {old} and is now {new}"
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _mesh_fingerprint(domain: Domain) -> str:
+    """A sum of integers over the cells, which is exact on any number of ranks."""
+    words = np.ascontiguousarray(domain.points).view(np.uint64)[domain.cell_nodes]
+    marks = (domain.keys.astype(np.uint64) * np.uint64(2) + np.uint64(1)) * np.uint64(0x9E3779B1)
+    sums = [(marks * (words ^ words >> np.uint64(32)).sum(axis=(1, 2))).sum()]
+    cells, facets = domain.boundary.T
+    on_boundary = marks[cells] * (facets + 1).astype(np.uint64)
+    sums += [on_boundary[mask].sum() for _, mask in sorted(domain.facet_groups.items())]
+    sums += [marks[mask].sum() for _, mask in sorted(domain.cell_groups.items())]
+    return _digest(np.sum(domain.comm.allgather(sums), axis=0, dtype=np.uint64).tobytes())
+
+
+def _python_fingerprint(value: Any, key: str, domain: Domain) -> str:
+    data = Data(Assembler(domain.mesh), {})
+    if key.endswith(".stress"):
+        expression = data.curve(key, value, {})(data.x[0])
+    else:
+        expression = data.expression(key, value)
+    form = expression * ufl.dx(domain.mesh)
+    content = [form.signature(), *(constant.value.tolist() for constant in form.constants())]
+    for function in form.coefficients():
+        dofmap = function.function_space.dofmap
+        owned = function.x.array[: dofmap.index_map.size_local * dofmap.index_map_bs]
+        content.append(f"{reduce(domain.comm, [owned @ owned])[0]:.9e}")
+    return _digest(str(content).encode())

@@ -1,0 +1,95 @@
+"""Writing each level's tables and frames as the run goes."""
+
+from pathlib import Path
+from typing import Any
+
+from strainwave.output import vtk
+from strainwave.output.files import GrowingCsv, write_csv, writing
+from strainwave.output.observers import Observers
+from strainwave.parallel import on_every_rank, on_root
+from strainwave.solver.derived import POINT_VALUES, midpoint_table
+from strainwave.solver.simulation import Simulation
+
+
+class Recorder:
+    """`position` is what `self.position()` gave at the checkpoint being resumed, if any."""
+
+    def __init__(
+        self, folder: Path, simulation: Simulation, observers: Observers, position: dict[str, Any]
+    ) -> None:
+        self._folder, self._simulation, self._observers = folder, simulation, observers
+        self._comm = simulation.comm
+        self._frames: list[float] = position.get("frames", [])
+        self._tables: dict[str, GrowingCsv] = {}
+
+        def open_files() -> None:
+            for name, header in observers.headers.items():
+                length = position["lengths"][name] if position else None
+                self._tables[name] = GrowingCsv(folder / name, header, length)
+            if self._frames:
+                self._write_series()
+
+        on_root(self._comm, open_files)
+
+    def record(self) -> None:
+        if self._observers.problem is not self._simulation.problem:
+            self._observers = Observers(self._simulation)
+        rows = self._observers.rows()
+
+        def append() -> None:
+            for name in rows.keys() & self._tables.keys():
+                self._tables[name].append(rows[name])
+
+        on_every_rank(self._comm, append)
+        if self._simulation.progress.is_frame:
+            self._write_frame()
+
+    def position(self) -> dict[str, Any]:
+        """How much has been written, once it is safely on disk."""
+
+        def lengths() -> dict[str, int]:
+            for table in self._tables.values():
+                table.sync()
+            return {name: table.length for name, table in self._tables.items()}
+
+        return {"lengths": on_root(self._comm, lengths), "frames": list(self._frames)}
+
+    def write_final(self) -> None:
+        if self._simulation.base.dim == 1:
+            rows, header = midpoint_table(self._simulation.problem), ("x", "h", *POINT_VALUES)
+            on_root(
+                self._comm, lambda: write_csv(self._folder / "final.csv", header, rows.tolist())
+            )
+
+    def close(self) -> None:
+        for table in self._tables.values():
+            table.close()
+
+    def _write_frame(self) -> None:
+        piece, stem = self._observers.piece(), self._folder / frame_stem(len(self._frames))
+
+        def write_piece() -> str | None:
+            if not len(piece.cells):
+                return None
+            path = Path(f"{stem}-{self._comm.rank}.vtu")
+            with writing(path):
+                path.parent.mkdir(exist_ok=True)
+            vtk.write_piece(path, piece)
+            return path.name
+
+        names = self._comm.allgather(on_every_rank(self._comm, write_piece))
+        self._frames.append(self._simulation.progress.t)
+
+        def list_pieces() -> None:
+            vtk.write_frame(stem.with_suffix(".pvtu"), piece, [name for name in names if name])
+            self._write_series()
+
+        on_root(self._comm, list_pieces)
+
+    def _write_series(self) -> None:
+        frames = [(t, f"{frame_stem(index)}.pvtu") for index, t in enumerate(self._frames)]
+        vtk.write_series(self._folder / "fields.pvd", frames)
+
+
+def frame_stem(index: int) -> str:
+    return f"fields/frame-{index:05d}"

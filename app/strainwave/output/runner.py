@@ -1,0 +1,213 @@
+"""Running a case into a folder."""
+
+import contextlib
+import re
+import time
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from strainwave.case.model import Case
+from strainwave.errors import CaseError, OutputError, SolveError, StrainwaveError
+from strainwave.output import checkpoint
+from strainwave.output.describe import describe, differences, versions
+from strainwave.output.files import write_json
+from strainwave.output.folder import FORMAT, RunFolder, read_record
+from strainwave.output.interrupts import noting_interrupts
+from strainwave.output.meter import Meter
+from strainwave.output.observers import Observers
+from strainwave.output.recorder import Recorder
+from strainwave.parallel import on_root, reduce, warn
+from strainwave.solver.derived import exact_errors
+from strainwave.solver.simulation import Simulation
+
+CHECKPOINT_SECONDS = 60.0
+"""By default, the least time between checkpoints. They also take at most a twentieth of it."""
+
+
+def run(
+    case: Case,
+    folder: str | Path,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    quiet: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> dict[str, Any]:
+    """Run a case into a folder, as `strainwave run` does, and return its summary.
+
+    Ctrl-C and SIGTERM end it with the status "interrupted". A failed solve raises SolveError,
+    after saving all output so far.
+    """
+    if resume and overwrite:
+        raise CaseError("--resume and --overwrite contradict each other. Give one of them.")
+    place = RunFolder(Path(folder))
+    with contextlib.ExitStack() as stack:
+        stack.callback(place.release)
+        if resume:
+            on_root(comm, lambda: read_record(place.path) and place.lock())
+        else:
+            on_root(comm, lambda: place.check_usable(overwrite))
+        simulation = stack.enter_context(contextlib.closing(Simulation(case, comm)))
+        job = _Run(simulation, place, stack.enter_context(noting_interrupts()))
+        stack.callback(job.close)
+        try:
+            job.resume() if resume else job.start(overwrite)
+            summary = job.finish(job.step_to_end(quiet))
+        except StrainwaveError as error:
+            job.fail(error)
+            raise
+    if case.output.plots and summary["status"] == "done":
+        from strainwave.plots.run import plot_run
+
+        on_root(simulation.comm, lambda: plot_run(place.path))
+    return summary
+
+
+class _Run:
+    def __init__(self, simulation: Simulation, folder: RunFolder, signals: list[int]) -> None:
+        self._simulation, self._folder, self._signals = simulation, folder, signals
+        self._case, self._comm = simulation.case, simulation.comm
+        self._description = describe(simulation.case, simulation.base)
+        self._recorder: Recorder | None = None
+        self._claimed, self._saved_step = False, -1
+        self._next_save, self._stepping_seconds = time.monotonic() + CHECKPOINT_SECONDS, 0.0
+        self._first_step = 0
+
+    def start(self, overwrite: bool) -> None:
+        """An old run is replaced only once the new case has passed every check."""
+        simulation = self._simulation
+        observers = Observers(simulation)
+        try:
+            simulation.start()
+        except SolveError:
+            self._claim(overwrite)
+            raise
+        if observers.problem is not simulation.problem:
+            observers = Observers(simulation)
+        self._claim(overwrite)
+        self._recorder = Recorder(self._folder.path, simulation, observers, {})
+        self._recorder.record()
+
+    def resume(self) -> None:
+        simulation, folder = self._simulation, self._folder
+        before = on_root(self._comm, lambda: read_record(folder.path))["case"]
+        if changes := list(differences(before, self._description)):
+            raise CaseError(
+                f"cannot resume {folder.path}: {'; '.join(changes[:5])}. "
+                "Undo the change, or start a new run with --out."
+            )
+        position = checkpoint.restore(folder.path, simulation)
+        if position is None or self._case.time is None:
+            warn(
+                self._comm,
+                f"{folder.path} has no checkpoint, so the run starts from the beginning.",
+            )
+            self.start(overwrite=True)
+            return
+        progress = simulation.progress
+        if progress.t > self._case.time.end * (1 + 1e-9):
+            raise CaseError(f"time.end: the run has already reached t = {progress.t:g}. Raise it.")
+        self._saved_step = self._first_step = progress.step
+        observers = Observers(simulation)
+
+        def drop_what_came_after() -> None:
+            folder.describe({"case": self._description})
+            folder.clear(lambda name: _comes_after(name, progress.step, len(position["frames"])))
+
+        self._claimed = True
+        on_root(self._comm, drop_what_came_after)
+        self._recorder = Recorder(folder.path, simulation, observers, position)
+
+    def step_to_end(self, quiet: bool) -> str:
+        simulation, every = self._simulation, self._case.output.checkpoint_every
+        if self._case.time is None or self._recorder is None:
+            return "done"
+        with contextlib.ExitStack() as stack:
+            meter = None
+            if not quiet and self._comm.rank == 0:
+                meter = Meter(simulation.progress.t, self._case.time.end)
+                stack.callback(meter.close)
+            while not simulation.finished:
+                began = time.monotonic()
+                flags = [bool(self._signals), every is None and began > self._next_save]
+                interrupted, overdue = reduce(self._comm, flags)
+                if interrupted:
+                    break
+                if overdue or (every and simulation.progress.step % every == 0):
+                    self._save()
+                simulation.advance()
+                self._recorder.record()
+                self._stepping_seconds += time.monotonic() - began
+                if meter:
+                    meter.show(simulation.progress)
+        if every != 0 or not simulation.finished:
+            self._save()
+        return "done" if simulation.finished else "interrupted"
+
+    def finish(self, status: str, error: str | None = None) -> dict[str, Any]:
+        simulation, progress = self._simulation, self._simulation.progress
+        summary: dict[str, Any] = {"format": FORMAT, "status": status}
+        summary |= {"error": error} if error else {}
+        summary |= {"time": progress.t, "steps": progress.step, "max_strain": progress.peak_strain}
+        if self._recorder and self._case.exact:
+            summary["errors"] = exact_errors(simulation.problem)(progress.t)
+        summary |= {
+            "retries": progress.retries,
+            "unknowns": simulation.problem.unknowns,
+            "ranks": self._comm.size,
+            "seconds_per_step": self._stepping_seconds / max(progress.step - self._first_step, 1),
+            "versions": versions(),
+            "case": self._description,
+        }
+        if self._recorder:
+            self._recorder.write_final()
+        on_root(self._comm, lambda: write_json(self._folder.path / "summary.json", summary))
+        return summary
+
+    def fail(self, error: StrainwaveError) -> None:
+        if not self._claimed:
+            return
+        if isinstance(error, OutputError):
+            self.close()
+            self._recorder = None
+        with contextlib.suppress(OutputError):
+            self.finish("failed", str(error))
+
+    def close(self) -> None:
+        if self._recorder:
+            self._recorder.close()
+
+    def _claim(self, overwrite: bool) -> None:
+        on_root(self._comm, lambda: self._folder.claim(overwrite, {"case": self._description}))
+        self._claimed = True
+
+    def _save(self) -> None:
+        step = self._simulation.progress.step
+        if self._recorder is None or step == self._saved_step:
+            return
+        began, folder = time.monotonic(), self._folder
+        checkpoint.save(folder.path, self._simulation, self._recorder.position())
+
+        def drop_older() -> None:
+            kept = [
+                path.name
+                for path in checkpoint.complete_checkpoints(folder.path)[: checkpoint.KEPT]
+            ]
+            folder.clear(
+                lambda name: name.startswith("checkpoints/") and name.split("/")[1] not in kept
+            )
+
+        on_root(self._comm, drop_older)
+        now = time.monotonic()
+        self._saved_step, self._next_save = step, now + max(CHECKPOINT_SECONDS, 20 * (now - began))
+
+
+def _comes_after(name: str, step: int, frames: int) -> bool:
+    """Whether a file of the run was written after the checkpoint at this step."""
+    if found := re.match(r"checkpoints/step-(\d+)", name):
+        return int(found[1]) > step
+    if found := re.match(r"fields/frame-(\d+)", name):
+        return int(found[1]) >= frames
+    return name in ("summary.json", "final.csv", "fields.pvd") or name.startswith("figures/")
