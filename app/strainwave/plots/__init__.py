@@ -1,0 +1,1 @@
+"""Figures. They are drawn from plain arrays and files, on one rank."""

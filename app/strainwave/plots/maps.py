@@ -1,0 +1,133 @@
+"""Fields on the mesh: profiles and an x-t diagram in 1D, maps in 2D, and an animation."""
+
+import io
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from PIL import Image
+
+from strainwave.output.files import replacing
+from strainwave.plots.frames import Frame
+from strainwave.plots.style import STYLE, figure, letter, scale_for, shades
+
+FIELDS = ("displacement", "velocity", "strain", "stress")
+MOST_PROFILES, MOST_ANIMATED, DIAGRAM_COLUMNS = 5, 51, 800
+
+type Frames = Sequence[Callable[[], Frame]]
+"""Frames are loaded one at a time, since all of them may not fit in memory."""
+
+
+def spread[T](items: Sequence[T], most: int) -> list[T]:
+    return [items[round(i)] for i in np.linspace(0, len(items) - 1, min(most, len(items)))]
+
+
+def profiles(path: Path, frames: Frames, static: bool) -> None:
+    shown = [load() for load in spread(frames, MOST_PROFILES)]
+    names = [name for name in FIELDS if not (static and name == "velocity")]
+    with figure(path, *((1, 3) if static else (2, 2))) as (sheet, panels):
+        for axes, name in zip(panels, names, strict=True):
+            for frame, colour in zip(shown, shades(len(shown)), strict=True):
+                axes.plot(*frame.profile(name), color=colour, label=f"$t$ = {frame.t:.3g}")
+            axes.set(xlabel="$x$", ylabel=name)
+        if not static:
+            sheet.legend(handles=list(panels[0].lines), loc="outside upper center", ncols=len(shown))
+        letter(panels)
+
+
+def space_time(path: Path, frames: Frames) -> None:
+    times, rows = [], []
+    for load in spread(frames, DIAGRAM_COLUMNS):
+        frame = load()
+        x = np.linspace(frame.points[:, 0].min(), frame.points[:, 0].max(), DIAGRAM_COLUMNS)
+        times.append(frame.t)
+        rows.append([np.interp(x, *frame.profile(name)) for name in FIELDS[2:]])
+    with figure(path, 1, 2, (3.6, 3.0)) as (sheet, panels):
+        for axes, name, values in zip(panels, FIELDS[2:], np.swapaxes(rows, 0, 1), strict=True):
+            scale = scale_for(values)
+            axes.pcolormesh(x, times, values, norm=scale.norm, cmap=scale.cmap)
+            axes.set(xlabel="$x$", ylabel="$t$", ylim=(times[0], times[-1]))
+            sheet.colorbar(scale, ax=axes, label=name)
+        letter(panels)
+
+
+def field_maps(path: Path, frame: Frame, static: bool) -> None:
+    names = [name for name in FIELDS if not (static and name == "velocity")] + ["mesh"] * static
+    size = _map_size(frame)
+    with figure(path, *((4, 1) if size[0] > 2.2 * size[1] else (2, 2)), size) as (sheet, panels):
+        for axes, name in zip(panels, names, strict=True):
+            if name == "mesh":
+                draw_mesh(axes, frame)
+                continue
+            scale = scale_for(frame.triangles(name)[1])
+            draw_map(axes, frame, name, scale)
+            _colour_bar(sheet, axes, scale, f"|{name}|" if name in frame.per_cell else name)
+        if not static:
+            sheet.suptitle(f"$t$ = {frame.t:.4g}", fontsize=10)
+        letter(panels)
+
+
+def draw_map(axes: Any, frame: Frame, name: str, scale: ScalarMappable) -> Any:
+    triangles, values = frame.triangles(name)
+    axes.set(xlabel="$x$", ylabel="$y$", aspect="equal", xmargin=0, ymargin=0)
+    x, y = frame.points[:, :2].T
+    return axes.tripcolor(x, y, triangles, facecolors=values, norm=scale.norm, cmap=scale.cmap)
+
+
+def draw_mesh(axes: Any, frame: Frame) -> None:
+    outlines = frame.points[frame.cells, :2]
+    axes.add_collection(mpl.collections.PolyCollection(outlines, fc="none", ec="k", lw=0.15))
+    axes.set(xlabel="$x$", ylabel="$y$", aspect="equal", xmargin=0, ymargin=0)
+    axes.autoscale_view()
+
+
+def animation(path: Path, frames: Frames) -> None:
+    """The strain through the run, on one scale."""
+    frames = spread(frames, MOST_ANIMATED)
+    strains = (load().per_cell["strain"] for load in frames)
+    extremes = np.array([(strain.min(), strain.max()) for strain in strains])
+    low, high = extremes.min(), extremes.max()
+    first, images = frames[0](), []
+    with mpl.rc_context(STYLE):
+        size = (6.0, 3.0) if first.is_1d else tuple(1.4 * side for side in _map_size(first))
+        sheet = Figure(figsize=size, dpi=100, layout="constrained")
+        canvas, axes = FigureCanvasAgg(sheet), sheet.subplots()
+        scale = ScalarMappable(Normalize(0, high or 1), "viridis")
+        if first.is_1d:
+            pad = 0.05 * (high - low) or 1
+            axes.set(xlabel="$x$", ylabel="strain", ylim=(low - pad, high + pad))
+        else:
+            _colour_bar(sheet, axes, scale, "|strain|")
+        for load in frames:
+            frame = load()
+            if frame.is_1d:
+                (artist,) = axes.plot(*frame.profile("strain"), color="C0")
+            else:
+                artist = draw_map(axes, frame, "strain", scale)
+            axes.set_title(f"t = {frame.t:.4g}")
+            canvas.draw()
+            sheet.set_layout_engine("none")
+            images.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
+            artist.remove()
+    # Pillow would close the file that it is given.
+    content = io.BytesIO()
+    images[0].save(content, "GIF", save_all=True, append_images=images[1:], duration=80, loop=0)
+    with replacing(path) as file:
+        file.write(content.getbuffer())
+
+
+def _colour_bar(sheet: Figure, axes: Any, scale: ScalarMappable, label: str) -> None:
+    """Beside the map and as tall as it, whatever its aspect."""
+    sheet.colorbar(scale, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label=label)
+
+
+def _map_size(frame: Frame) -> tuple[float, float]:
+    width, height = np.ptp(frame.points[:, :2], axis=0)
+    across = 6.0 if width > 3.5 * height else 2.8
+    return across + 1.4, float(np.clip(across * height / width, 0.7, 4.0)) + 0.8

@@ -1,0 +1,1 @@
+"""Work that takes several runs, or none: the paper, convergence, checks, benchmarks."""

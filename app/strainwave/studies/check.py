@@ -1,0 +1,40 @@
+"""What `strainwave check` says of a case, without solving it."""
+
+import contextlib
+import math
+
+from mpi4py import MPI
+
+from strainwave.case.model import Case
+from strainwave.output.observers import Observers
+from strainwave.solver.control import COURANT
+from strainwave.solver.simulation import Simulation
+
+
+def report(case: Case, comm: MPI.Comm) -> str:
+    with contextlib.closing(Simulation(case, comm)) as simulation:
+        Observers(simulation)
+        problem = simulation.problem
+        cells = f"{problem.domain.cell_count} cells of degree {case.mesh.degree}"
+        adapts = ", before adapting" if case.adapt and case.adapt.levels else ""
+        lines = {"unknowns": f"{problem.unknowns} ({cells}{adapts})"}
+        if case.time is None:
+            lines["steps"] = "none (static)"
+        elif case.time.step:
+            lines["steps"] = f"{case.time.fixed_steps} of {case.time.step:g} ({case.time.scheme})"
+            courant = case.time.step * problem.scales["largest_rate"]
+            lines["Courant number"] = f"{courant:.3g} at most, at t = 0"
+        else:
+            steps = math.ceil(case.time.end * problem.scales["mean_rate"] / COURANT)
+            lines["steps"] = f"adaptive: about {steps} at the initial wave speed ({case.time.scheme})"
+            lines["Courant number"] = f"{COURANT} at most, where waves are"
+        if case.time is None or case.initial.preloaded:
+            nearness = "not known before the static solve"
+        elif any(material.stress is not None for material in case.material.regions().values()):
+            nearness = "the law is finite and rising at the initial data"
+        else:
+            nearness = f"the initial data reach {simulation.data_saturation:.1%} of it"
+        if case.exact:
+            nearness = f"the exact solution reaches {simulation.data_saturation:.1%} of it"
+        lines["strain limit"] = nearness
+    return "\n".join(["The case is valid.", *(f"{name + ':':16}{text}" for name, text in lines.items())])
