@@ -3,7 +3,6 @@
 import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from types import ModuleType
 
 from mpi4py import MPI
 
@@ -14,10 +13,13 @@ import ufl
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
-from strainwave.assembly import fast, reference
+from strainwave.assembly.fast import FastPath
+from strainwave.assembly.reference import ReferencePath
 from strainwave.assembly.matrix import Matrix
 from strainwave.parallel import Floats, Indices, reduce, total
 from strainwave_forms.algebra import Expr
+
+type Backend = FastPath | ReferencePath
 
 
 class Constant(fem.Constant):
@@ -35,7 +37,7 @@ class Assembler:
     """Assembly over the cells that this rank owns."""
 
     def __init__(self, mesh: Mesh, use_fast_path: bool = True) -> None:
-        self.mesh, self._use_fast_path = mesh, use_fast_path
+        self.mesh, self._fast = mesh, FastPath(mesh) if use_fast_path else None
         self.cells = np.arange(
             mesh.topology.index_map(mesh.topology.dim).size_local, dtype=np.int32
         )
@@ -86,7 +88,7 @@ class Assembler:
         """Scalars at reference points, in an array of shape (cells, points, components)."""
         expression, proxy = self._bundle(components)
         cells = self.cells if cells is None else cells
-        return self._path(proxy).values(expression, points, proxy, self.mesh, cells)
+        return self._path(proxy).values(expression, points, proxy, cells)
 
     def summary(
         self, integrals: Mapping[str, Expr], maxima: Mapping[str, Expr], points_and_weights: tuple
@@ -96,7 +98,7 @@ class Assembler:
         volume = abs(ufl.JacobianDeterminant(self.mesh))
         components = [volume * value for value in integrals.values()] + list(maxima.values())
         expression, proxy = self._bundle(components)
-        run = self._path(proxy).sums_and_maxima(expression, points, proxy, self.mesh, self.cells)
+        run = self._path(proxy).sums_and_maxima(expression, points, proxy, self.cells)
         comm, names, split = self.mesh.comm, [*integrals, *maxima], len(integrals)
 
         def summarise() -> dict[str, float]:
@@ -109,10 +111,10 @@ class Assembler:
 
         return summarise
 
-    def _path(self, form: ufl.Form) -> ModuleType:
-        return fast if self._use_fast_path and fast.covers(form, self.mesh) else reference
+    def _path(self, form: ufl.Form) -> Backend:
+        return self._fast if self._fast and self._fast.covers(form) else ReferencePath(self.mesh)
 
-    def _split(self, form: ufl.Form) -> Iterator[tuple[ModuleType, tuple[ufl.Form, Mesh, Indices]]]:
+    def _split(self, form: ufl.Form) -> Iterator[tuple[Backend, tuple[ufl.Form, Indices]]]:
         """One form per subdomain, stripped of its number so that equal kernels are shared."""
         groups = defaultdict(list)
         for integral in form.integrals():
@@ -120,7 +122,7 @@ class Assembler:
         for number, integrals in groups.items():
             part = ufl.Form(integrals)
             entities = self.cells if number == "everywhere" else self._subdomains[number]
-            yield self._path(part), (part, self.mesh, entities)
+            yield self._path(part), (part, entities)
 
     def _bundle(self, components: list[Expr]) -> tuple[Expr, ufl.Form]:
         """A vector expression, and a form that stands for it where UFL needs one."""

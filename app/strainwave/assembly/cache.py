@@ -70,8 +70,8 @@ def _toolchain() -> str:
     features = platform.node()
     with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
         features = next(line for line in lines if line.startswith(("flags", "Features")))
-    loop = (Path(__file__).parent / "loop.py").read_text()
-    return str([features, platform.platform(), FLAGS, ffcx.__version__, loop])
+    loop = [Path(__file__).with_name(name).read_text() for name in ("loop.py", "loop.c")]
+    return str([features, platform.machine(), platform.libc_ver(), FLAGS, ffcx.__version__, loop])
 
 
 def _compile(source: str, target: Path) -> None:

@@ -1,4 +1,4 @@
-"""DOLFINx's own assembler, behind the same functions as the fast path."""
+"""DOLFINx's own assembler, behind the same methods as the fast path."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -17,54 +17,53 @@ from strainwave.parallel import Floats, Indices
 from strainwave_forms.algebra import Expr
 
 
-def scalar(form: ufl.Form, mesh: Mesh, entities: Indices) -> Callable[[], float]:
-    compiled = _compile(form, mesh, entities)
-    return lambda: float(fem.assemble_scalar(compiled))
+class ReferencePath:
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh = mesh
 
+    def scalar(self, form: ufl.Form, entities: Indices) -> Callable[[], float]:
+        compiled = self._compile(form, entities)
+        return lambda: float(fem.assemble_scalar(compiled))
 
-def vector(form: ufl.Form, mesh: Mesh, entities: Indices) -> Callable[[Floats], None]:
-    compiled = _compile(form, mesh, entities)
-    return lambda out: fem.assemble_vector(out, compiled)
+    def vector(self, form: ufl.Form, entities: Indices) -> Callable[[Floats], None]:
+        compiled = self._compile(form, entities)
+        return lambda out: fem.assemble_vector(out, compiled)
 
+    def matrix(self, form: ufl.Form, entities: Indices, target: Matrix) -> Callable[[], None]:
+        from dolfinx.fem.petsc import assemble_matrix
 
-def matrix(form: ufl.Form, mesh: Mesh, entities: Indices, target: Matrix) -> Callable[[], None]:
-    from dolfinx.fem.petsc import assemble_matrix
+        compiled = self._compile(form, entities)
+        return lambda: assemble_matrix(target.petsc, compiled)
 
-    compiled = _compile(form, mesh, entities)
-    return lambda: assemble_matrix(target.petsc, compiled)
+    def values(
+        self, expression: Expr, points: Floats, proxy: ufl.Form, cells: Indices
+    ) -> Callable[[], Floats]:
+        self._mesh.topology.create_entity_permutations()
+        with _jit_options() as options:
+            compiled = fem.Expression(expression, points, MPI.COMM_SELF, jit_options=options)
+        return lambda: compiled.eval(self._mesh, cells)
 
+    def sums_and_maxima(
+        self, expression: Expr, points: Floats, proxy: ufl.Form, cells: Indices
+    ) -> Callable[[], Floats]:
+        evaluate = self.values(expression, points, proxy, cells)
 
-def values(
-    expression: Expr, points: Floats, proxy: ufl.Form, mesh: Mesh, cells: Indices
-) -> Callable[[], Floats]:
-    mesh.topology.create_entity_permutations()
-    with _jit_options() as options:
-        compiled = fem.Expression(expression, points, MPI.COMM_SELF, jit_options=options)
-    return lambda: compiled.eval(mesh, cells)
+        def run() -> Floats:
+            result = evaluate()
+            with np.errstate(invalid="ignore", over="ignore"):
+                return np.array([result.sum(axis=0), result.max(axis=0, initial=-np.inf)])
 
+        return run
 
-def sums_and_maxima(
-    expression: Expr, points: Floats, proxy: ufl.Form, mesh: Mesh, cells: Indices
-) -> Callable[[], Floats]:
-    evaluate = values(expression, points, proxy, mesh, cells)
-
-    def run() -> Floats:
-        result = evaluate()
-        with np.errstate(invalid="ignore", over="ignore"):
-            return np.array([result.sum(axis=0), result.max(axis=0, initial=-np.inf)])
-
-    return run
-
-
-def _compile(form: ufl.Form, mesh: Mesh, entities: Indices) -> fem.Form:
-    dim = mesh.topology.dim
-    mesh.topology.create_connectivity(dim - 1, dim)
-    mesh.topology.create_connectivity(dim, dim - 1)
-    mesh.topology.create_entity_permutations()
-    data = [(0, entities.astype(np.int32).ravel())]
-    restricted = [i.reconstruct(subdomain_id=0, subdomain_data=data) for i in form.integrals()]
-    with _jit_options() as options:
-        return fem.form(ufl.Form(restricted), jit_options=options, jit_comm=MPI.COMM_SELF)
+    def _compile(self, form: ufl.Form, entities: Indices) -> fem.Form:
+        dim = self._mesh.topology.dim
+        self._mesh.topology.create_connectivity(dim - 1, dim)
+        self._mesh.topology.create_connectivity(dim, dim - 1)
+        self._mesh.topology.create_entity_permutations()
+        data = [(0, entities.astype(np.int32).ravel())]
+        restricted = [i.reconstruct(subdomain_id=0, subdomain_data=data) for i in form.integrals()]
+        with _jit_options() as options:
+            return fem.form(ufl.Form(restricted), jit_options=options, jit_comm=MPI.COMM_SELF)
 
 
 @contextlib.contextmanager

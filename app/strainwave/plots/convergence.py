@@ -16,7 +16,9 @@ type Row = dict[str, Any]
 
 def errors_against(axes: Any, rows: Sequence[Row], key: str, label: str) -> None:
     for norm in (norm for norm in NORMS if norm in rows[0]):
-        axes.loglog([r[key] for r in rows], [r[norm] for r in rows], MARKERS[norm], label=NORMS[norm])
+        axes.loglog(
+            [r[key] for r in rows], [r[norm] for r in rows], MARKERS[norm], label=NORMS[norm]
+        )
     axes.set(xlabel=label, ylabel="error at the end")
 
 

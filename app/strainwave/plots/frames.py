@@ -49,7 +49,9 @@ def load_frame(t: float, path: Path) -> Frame:
     corners = 2 if kind in INTERVAL_TYPES else 3 if kind in TRIANGLE_TYPES else 4
     offsets = np.cumsum([0, *(len(piece.points) for piece in pieces[:-1])])
     cells = [piece.cells[:, :corners] + start for piece, start in zip(pieces, offsets, strict=True)]
-    nodal = {name: np.concatenate([p.point_data[name] for p in pieces]) for name in pieces[0].point_data}
+    nodal = {
+        name: np.concatenate([p.point_data[name] for p in pieces]) for name in pieces[0].point_data
+    }
     per_cell = {}
     for name in pieces[0].cell_data:
         values = np.concatenate([piece.cell_data[name] for piece in pieces])

@@ -37,7 +37,9 @@ def profiles(path: Path, frames: Frames, static: bool) -> None:
                 axes.plot(*frame.profile(name), color=colour, label=f"$t$ = {frame.t:.3g}")
             axes.set(xlabel="$x$", ylabel=name)
         if not static:
-            sheet.legend(handles=list(panels[0].lines), loc="outside upper center", ncols=len(shown))
+            sheet.legend(
+                handles=list(panels[0].lines), loc="outside upper center", ncols=len(shown)
+            )
         letter(panels)
 
 

@@ -53,7 +53,9 @@ def _in_time(axes: Any, run: MeshRun, name: str, label: str = "") -> None:
     colours = np.array(["#000000", "#0072B2", "#009E73", "#E69F00", "#D55E00"])
     end = max(run.snapshots)
     for t, fields in run.snapshots.items():
-        axes.plot(fields["x"], fields[name], color=colours[round(4 * t / end)], label=f"$t$ = {t:g}")
+        axes.plot(
+            fields["x"], fields[name], color=colours[round(4 * t / end)], label=f"$t$ = {t:g}"
+        )
     axes.set(xlabel="$x$", ylabel=label or LABELS[name])
 
 
@@ -72,7 +74,9 @@ def _meshes(path: Path, runs: Sequence[MeshRun]) -> None:
         for level, (run, colour) in enumerate(zip(runs, shades(len(runs)), strict=True)):
             nodes = np.unique(run.snapshots[0.0]["x"])
             axes.hlines(level, 0, 1, color=colour, linewidth=0.6)
-            axes.vlines(nodes, level - 0.25, level + 0.25, color=colour, lw=min(1, 100 / len(nodes)))
+            axes.vlines(
+                nodes, level - 0.25, level + 0.25, color=colour, lw=min(1, 100 / len(nodes))
+            )
         axes.set_yticks(range(len(runs)), [run.row["cells"] for run in runs])
         axes.set(xlabel="$x$", ylabel="cells")
         axes.invert_yaxis()
@@ -136,7 +140,9 @@ def _newton(path: Path, runs: Sequence[MeshRun]) -> None:
 
 def _energies(path: Path, runs: Sequence[MeshRun]) -> None:
     with figure(path, 3, 2, (3.6, 2.5)) as (_, panels):
-        for (density, whole), name in zip(panels.reshape(3, 2), ("kinetic", "stored", "total"), strict=True):
+        for (density, whole), name in zip(
+            panels.reshape(3, 2), ("kinetic", "stored", "total"), strict=True
+        ):
             _in_time(density, runs[-1], name, f"{LABELS[name]} density")
             density.set_title(f"{runs[-1].row['cells']} cells")
             _by_mesh(whole, runs, lambda run, name=name: (run.series("t"), run.series(name)))
@@ -158,7 +164,9 @@ def _balance(path: Path, runs: Sequence[MeshRun]) -> None:
         h = np.array([run.row["h"] for run in runs])
         largest = np.array([np.abs(run.series("dissipated")).max() for run in runs])
         rest.loglog(h, largest, "o-", color="C1")
-        rest.loglog(h[-5:], 0.3 * largest[-1] * (h[-5:] / h[-1]) ** 2, color="0.4", lw=0.8, label="$h^2$")
+        rest.loglog(
+            h[-5:], 0.3 * largest[-1] * (h[-5:] / h[-1]) ** 2, color="0.4", lw=0.8, label="$h^2$"
+        )
         rest.set(xlabel="cell size $h$", ylabel="largest |numerical dissipation|")
         rest.legend()
         letter([terms, rest])

@@ -29,7 +29,9 @@ def plot_run(folder: Path) -> list[Path]:
         for name, draw in drawings.items():
             draw(folder / "figures" / name)
     except (OSError, ValueError, LookupError, ParseError) as error:
-        raise CaseError(f"{folder} has missing or damaged results ({error}). Run it again.") from None
+        raise CaseError(
+            f"{folder} has missing or damaged results ({error}). Run it again."
+        ) from None
     return [folder / "figures" / name for name in drawings]
 
 

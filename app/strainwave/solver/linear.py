@@ -63,7 +63,9 @@ class LinearSolver:
         else:
             if self._first_solve and self._snes.getIterationNumber():
                 self._first_solve = False
-                for key in (key for key in self._users if not database.used(key)):
+                for key in (
+                    key for key in self._users if not PETSc.Options().used(self._prefix + key)
+                ):
                     warn(self._problem.comm, f"solver.petsc.{key}: PETSc did not use this option.")
         finally:
             for key in self._users:

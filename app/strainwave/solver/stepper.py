@@ -2,6 +2,8 @@
 
 import numpy as np
 import ufl
+from dolfinx import fem
+from petsc4py import PETSc
 
 from strainwave.case.model import Time
 from strainwave.parallel import anywhere, reduce, total
@@ -31,6 +33,11 @@ class Stepper:
         # The new level if its acceleration were zero, and then the new level itself.
         self._coasting_u, self._coasting_v = problem.function(), problem.function()
         self._u, self._v, self._a = problem.function(), problem.function(), problem.function()
+        fields = (problem.u, problem.v, problem.a, problem.jerk, self._u, self._v, self._a)
+        self._vectors = {
+            field: problem.keep(PETSc.Vec().createWithArray(field.x.array, comm=PETSc.COMM_SELF))
+            for field in (*fields, self._coasting_u, self._coasting_v)
+        }
         self._to_u, self._to_v = assembler.constant(0.0), assembler.constant(0.0)
         self._new_weight = assembler.constant(scheme.load_weight)
         old = ufl.grad(problem.u)
@@ -103,11 +110,17 @@ class Stepper:
 
     def _predict(self, start: float, end: float, spacing: float) -> None:
         problem, scheme, dt = self._problem, self._scheme, end - start
-        u, v, a, jerk = (f.x.array for f in (problem.u, problem.v, problem.a, problem.jerk))
-        coasting_u, coasting_v = self._coasting_u.x.array, self._coasting_v.x.array
-        _combine(coasting_u, u, (dt, v), ((0.5 - scheme.displacement_weight) * dt**2, a))
-        _combine(coasting_v, v, ((1 - scheme.velocity_weight) * dt, a))
-        _combine(self._a.x.array, a, (spacing, jerk))
+        u, coasting_u, coasting_v = (
+            problem.u.x.array,
+            self._coasting_u.x.array,
+            self._coasting_v.x.array,
+        )
+        self._set_sum(self._coasting_u, problem.u, dt, problem.v)
+        self._vectors[self._coasting_u].axpy(
+            (0.5 - scheme.displacement_weight) * dt**2, self._vectors[problem.a]
+        )
+        self._set_sum(self._coasting_v, problem.v, (1 - scheme.velocity_weight) * dt, problem.a)
+        self._set_sum(self._a, problem.a, spacing, problem.jerk)
 
         # The lifting: held dofs take u and v from their data, and `a` from the velocity update.
         held, new_u, new_v = problem.grips.dofs, self._u.x.array, self._v.x.array
@@ -136,10 +149,10 @@ class Stepper:
         return self._mean_mass * total(self._problem.comm, a @ a) ** 0.5
 
     def _complete_level(self) -> bool:
-        u, v, a, held = self._u.x.array, self._v.x.array, self._a.x.array, self._problem.grips.dofs
-        _combine(u, self._coasting_u.x.array, (float(self._to_u.value), a))
-        _combine(v, self._coasting_v.x.array, (float(self._to_v.value), a))
-        u[held], v[held] = self._held_values
+        self._set_sum(self._u, self._coasting_u, float(self._to_u.value), self._a)
+        self._set_sum(self._v, self._coasting_v, float(self._to_v.value), self._a)
+        held = self._problem.grips.dofs
+        self._u.x.array[held], self._v.x.array[held] = self._held_values
         return self.gauge.measure()
 
     def _accept(self, progress: Progress, end: float, spacing: float) -> None:
@@ -178,10 +191,8 @@ class Stepper:
         progress.peak_displacement = max(progress.peak_displacement, float(amplitude))
         self.local_error = float(size / progress.peak_displacement) if amplitude else 0.0
 
-
-def _combine(out: np.ndarray, base: np.ndarray, *terms: tuple[float, np.ndarray]) -> None:
-    """out = base + the sum of weight * array."""
-    out[:] = base
-    for weight, array in terms:
-        if weight:
-            out += weight * array
+    def _set_sum(
+        self, out: fem.Function, base: fem.Function, weight: float, term: fem.Function
+    ) -> None:
+        """out = base + weight * term, ghosts included, in one pass and with no temporary."""
+        self._vectors[out].waxpy(weight, self._vectors[term], self._vectors[base])

@@ -26,7 +26,9 @@ def report(case: Case, comm: MPI.Comm) -> str:
             lines["Courant number"] = f"{courant:.3g} at most, at t = 0"
         else:
             steps = math.ceil(case.time.end * problem.scales["mean_rate"] / COURANT)
-            lines["steps"] = f"adaptive: about {steps} at the initial wave speed ({case.time.scheme})"
+            lines["steps"] = (
+                f"adaptive: about {steps} at the initial wave speed ({case.time.scheme})"
+            )
             lines["Courant number"] = f"{COURANT} at most, where waves are"
         if case.time is None or case.initial.preloaded:
             nearness = "not known before the static solve"
@@ -37,4 +39,6 @@ def report(case: Case, comm: MPI.Comm) -> str:
         if case.exact:
             nearness = f"the exact solution reaches {simulation.data_saturation:.1%} of it"
         lines["strain limit"] = nearness
-    return "\n".join(["The case is valid.", *(f"{name + ':':16}{text}" for name, text in lines.items())])
+    return "\n".join(
+        ["The case is valid.", *(f"{name + ':':16}{text}" for name, text in lines.items())]
+    )

@@ -74,7 +74,10 @@ def convergence(case: Case, levels: int, comm: MPI.Comm) -> list[dict[str, Any]]
 def _refined(case: Case, level: int, comm: MPI.Comm) -> Simulation:
     changes: dict[str, Any] = {"output": case.output.model_copy(update={"frames": 0})}
     if case.time:
-        step, tolerance = case.time.step and case.time.step / 2**level, case.time.tolerance / 8**level
+        step, tolerance = (
+            case.time.step and case.time.step / 2**level,
+            case.time.tolerance / 8**level,
+        )
         changes["time"] = case.time.model_copy(update={"step": step, "tolerance": tolerance})
     if case.mesh.cells:
         cells = tuple(count * 2**level for count in case.mesh.cells)

@@ -77,7 +77,11 @@ def run_mesh(example: int, cells: int, comm: MPI.Comm) -> MeshRun:
     run = MeshRun()
     with contextlib.closing(Simulation(example_case(example, cells), comm)) as simulation:
         problem, steps, seconds = simulation.problem, math.ceil(END * cells), 0.0
-        errors, extremes, snapshot = exact_errors(problem, TWO_POINT_GAUSS), _extremes(problem), _sampler(problem)
+        errors, extremes, snapshot = (
+            exact_errors(problem, TWO_POINT_GAUSS),
+            _extremes(problem),
+            _sampler(problem),
+        )
         began = time.process_time()
         for level in simulation.levels():
             seconds += (time.process_time() - began) * (level.step > 0)
@@ -91,7 +95,9 @@ def run_mesh(example: int, cells: int, comm: MPI.Comm) -> MeshRun:
         exact, final, newton = problem.function(), run.history[-1], run.series("newton")[1:]
         assert problem.case.exact
         problem.data.t.value = END
-        problem.interpolate(problem.data.expression("exact", problem.case.exact.displacement), exact)
+        problem.interpolate(
+            problem.data.expression("exact", problem.case.exact.displacement), exact
+        )
         run.row = {
             "example": example,
             "cells": cells,
@@ -170,8 +176,17 @@ def _report(example: int, rows: list[dict[str, Any]]) -> str:
     )
     return "\n".join(
         [
-            table("errors, with the paper's in brackets", "l2", "l2_order", "h1", "h1_order", "l2_exact"),
-            table("Newton iterations and CPU time", "steps", "newton_mean", "newton_max", "seconds"),
+            table(
+                "errors, with the paper's in brackets",
+                "l2",
+                "l2_order",
+                "h1",
+                "h1_order",
+                "l2_exact",
+            ),
+            table(
+                "Newton iterations and CPU time", "steps", "newton_mean", "newton_max", "seconds"
+            ),
             table("nodal error, wave speeds and least denominator", *list(FORMATS)[2:]),
             f"{matches} of {len(rows) * len(FORMATS)} values match the paper to its printed digits.",
         ]

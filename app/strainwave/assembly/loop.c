@@ -1,0 +1,96 @@
+// A cell loop around one FFCx kernel; loop.py fills in the names that start with $$.
+//
+// Cells go through in batches. Their data are gathered lane by lane, and the kernel is inlined
+// in a loop over the lanes, which the compiler turns into SIMD instructions.
+#include <math.h>
+#include <stdalign.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+// Library calls would stop a kernel from vectorising.
+#define fmax(a, b) ((a) > (b) ? (a) : (b))
+#define fmin(a, b) ((a) < (b) ? (a) : (b))
+#define pow(a, b) (__builtin_constant_p(b) && (b) == (int)(b) ? __builtin_powi(a, b) : pow(a, b))
+
+#define INLINE static inline __attribute__((always_inline))
+#define EACH(i, n) _Pragma("GCC unroll 64") for (int i = 0; i < (n); ++i)
+#define LANES(b) for (int b = 0; b < BATCH; ++b)
+
+enum { ADD, STORE, REDUCE };
+enum { BATCH = $batch, SINK = $sink, SIZE = $size, NODES = $nodes, DIM = $dim, WIDTH = $width };
+typedef double Lanes[BATCH];
+
+$kernel
+
+// Whether each of a batch's rows of `count` indices is the row before it plus one.
+INLINE bool ascends(const int32_t* rows, int count) {
+  int32_t difference = 0;
+  for (int k = 0; k < (BATCH - 1) * count; ++k) difference |= rows[k + count] - rows[k] - 1;
+  return !difference;
+}
+
+INLINE void gather(Lanes* restrict to, const double* restrict from, const int32_t* restrict map,
+                   int count, int block, const int32_t* restrict cell, bool contiguous) {
+  if (contiguous && block == 1) {
+    EACH(n, count) memcpy(to[n], from + map[(int64_t)cell[0] * count + n], sizeof(Lanes));
+    return;
+  }
+  LANES(b) {
+    __asm__ volatile("");  // Keeps this loop scalar: SIMD gathers are slower.
+    EACH(n, count) EACH(d, block)
+      to[n * block + d][b] = from[(int64_t)map[(int64_t)cell[b] * count + n] * block + d];
+  }
+}
+
+// ADD: `slots` has a row of positions in `out` for each cell.
+// STORE: `out` has a row for each entity.
+// REDUCE: `out` has lanes of sums, then of maxima, for each entry. The sums carry any NaN.
+void run(int count, const int32_t* cells, const int32_t* facets, const double* const* x,
+         const int32_t* nodes, const double* const* values, const int32_t* const* dofs,
+         const double* const* constants, const int32_t* slots, double* restrict out) {
+  const double c[] = {$constants 0.0};
+  for (int first = 0; first < count; first += BATCH) {
+    const int used = count - first < BATCH ? count - first : BATCH;
+    alignas(64) int32_t cell[BATCH], facet[BATCH];
+    alignas(64) Lanes w[WIDTH + 1], corner[DIM * NODES], result[SIZE];
+    if (used == BATCH) memcpy(cell, cells + first, sizeof cell);
+    else LANES(b) cell[b] = cells[first + (b < used ? b : 0)];
+    if ($on_facets) LANES(b) facet[b] = facets[first + (b < used ? b : 0)];
+
+    // DOLFINx numbers structured meshes so that most batches read plain slices.
+    const bool in_order = ascends(cell, 1);
+#define CONTIGUOUS(map, count) (in_order && ascends(map + (int64_t)cell[0] * count, count))
+    const bool nodes_contiguous = CONTIGUOUS(nodes, NODES);
+    EACH(d, DIM) gather(corner + d * NODES, x[d], nodes, NODES, 1, cell, nodes_contiguous);
+    $gather
+
+    LANES(b) {
+      double A[SIZE], lane_w[WIDTH + 1], lane_x[3 * NODES];
+      const uint8_t permutation = 0;
+      EACH(k, SIZE) A[k] = 0.0;
+      EACH(k, WIDTH) lane_w[k] = w[k][b];
+      EACH(n, NODES) EACH(d, 3) lane_x[3 * n + d] = d < DIM ? corner[d * NODES + n][b] : 0.0;
+      kernel(A, lane_w, c, lane_x, facet + b, &permutation, NULL);
+      EACH(k, SIZE) result[k][b] = A[k];
+    }
+
+    if (SINK == REDUCE) {
+      for (int k = 0; k < SIZE; ++k) LANES(b) {
+        out[k * BATCH + b] += b < used ? result[k][b] : 0.0;
+        out[(SIZE + k) * BATCH + b] = fmax(result[k][b], out[(SIZE + k) * BATCH + b]);
+      }
+    } else if (SINK == STORE) {
+      for (int b = 0; b < used; ++b) EACH(k, SIZE) out[(int64_t)(first + b) * SIZE + k] = result[k][b];
+    } else if (SIZE == NODES && CONTIGUOUS(slots, SIZE)) {
+      for (int k = 0; k < SIZE; ++k) {
+        double* target = out + slots[(int64_t)cell[0] * SIZE + k];
+        LANES(b) target[b] += result[k][b];
+      }
+    } else {
+      for (int b = 0; b < used; ++b)
+        EACH(k, SIZE) out[slots[(int64_t)cell[b] * SIZE + k]] += result[k][b];
+    }
+  }
+}

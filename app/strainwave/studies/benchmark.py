@@ -1,0 +1,132 @@
+"""`strainwave run` timed against a plain DOLFINx script, each in a process of its own."""
+
+import csv
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+SPEED_CASES = {"speed-1d": (1, 65536, 512), "speed-2d": (2, 256, 64)}
+"""For each case, the baseline's arguments: dimension, cells and steps."""
+AGREEMENT = 1e-7
+"""The baseline prints eight decimals."""
+
+
+@dataclass(frozen=True)
+class Timing:
+    nanoseconds: float
+    """Per unknown and step."""
+    answer: float
+    """The displacement at the centre, at the end."""
+    seconds: float
+    megabytes: float
+    unknowns: int = 0
+
+
+class Benchmark:
+    """Every time is the best of `repeats`, with the sides of a comparison taking turns."""
+
+    def __init__(self, baseline: Path, cases: Path, repeats: int) -> None:
+        self._baseline, self._cases, self._repeats = baseline, cases, repeats
+
+    def steps(self) -> Iterator[str]:
+        for case, arguments in SPEED_CASES.items():
+            sides = [
+                lambda arguments=arguments: self._run_baseline(*arguments),
+                lambda case=case: self._run(case),
+                lambda case=case: self._run(case, "time.scheme=stable"),
+                lambda case=case: self._run(case, ranks=2),
+            ]
+            baseline, ours, stable, two = self._best(*sides)
+            _agree(baseline, ours)
+            _agree(baseline, two)
+            _agree(baseline, stable, 1e-4)
+            yield f"{case}: ns per unknown and step; u = {ours.answer:.8f} on both sides"
+            yield f"  baseline    {baseline.nanoseconds:6.0f}"
+            for name, slow, fast, words in (
+                ("strainwave", baseline, ours, "faster than the baseline"),
+                ("on 2 ranks", ours, two, "faster than on 1"),
+            ):
+                ratio = slow.nanoseconds / fast.nanoseconds
+                yield f"  {name}  {fast.nanoseconds:6.0f}  {ratio:.2f} times {words}"
+            ratio = stable.nanoseconds / ours.nanoseconds
+            yield f"  stable      {stable.nanoseconds:6.0f}  {ratio:.2f} times the cost of HHT"
+
+    def elements(self) -> Iterator[str]:
+        yield "speed-2d with other elements, 16 steps: ns per unknown and step"
+        for name, *settings in (
+            ("degree 2", "mesh.degree=2", "mesh.cells=128"),
+            ("quadrilaterals", "mesh.shape=quadrilateral"),
+        ):
+            changes = ("speed-2d", *settings, "time.end=0.0625")
+            fast, plain = self._best(
+                lambda changes=changes: self._run(*changes),
+                lambda changes=changes: self._run(*changes, "solver.assembler=dolfinx"),
+            )
+            _agree(plain, fast)
+            ratio = plain.nanoseconds / fast.nanoseconds
+            yield f"  {name:15}{fast.nanoseconds:5.0f}  {ratio:.1f} times faster than with DOLFINx's assembler"
+
+    def scaling(self) -> Iterator[str]:
+        def sized(cells: int, steps: int) -> Callable[[], Timing]:
+            changes = f"mesh.cells={cells}", f"time.step={1 / cells}", f"time.end={steps / cells}"
+            return lambda: self._run("speed-2d", *changes)
+
+        yield "speed-2d at other sizes, 32 steps: time and peak memory of the whole process"
+        *sizes, longer = self._best(sized(316, 32), sized(1000, 32), sized(316, 320))
+        for run in sizes:
+            memory = f"{run.megabytes:.0f} MB, {1e6 * run.megabytes / run.unknowns:.0f} bytes each"
+            yield f"  {run.unknowns:8} unknowns  {run.nanoseconds:5.0f} ns  {memory}"
+        yield f"  {longer.unknowns:8} unknowns, 320 steps: {longer.megabytes:.0f} MB"
+
+    def startup(self) -> Iterator[str]:
+        small = "mesh.cells=64", "time.step=0.015625", "time.end=0.25"
+        sides = [lambda: self._run_baseline(1, 64, 16), lambda: self._run("speed-1d", *small)]
+        runs = self._best(*sides * 5)
+        _agree(*runs[:2])
+        baseline, ours = (min(run.seconds for run in runs[side::2]) for side in (0, 1))
+        yield "64 cells and 16 steps, whole process with a warm cache"
+        yield f"  baseline {baseline:.2f} s, strainwave {ours:.2f} s: {ours / baseline:.2f} times as long"
+
+    def _best(self, *sides: Callable[[], Timing]) -> list[Timing]:
+        rounds = [[side() for side in sides] for _ in range(self._repeats)]
+        return [min(runs, key=lambda run: run.nanoseconds) for runs in zip(*rounds, strict=True)]
+
+    def _run_baseline(self, *arguments: int) -> Timing:
+        output, seconds, megabytes = _timed([sys.executable, self._baseline, *map(str, arguments)])
+        nanoseconds, answer = map(float, re.findall(r"[\d.]+", output.splitlines()[-1]))
+        return Timing(nanoseconds, answer, seconds, megabytes)
+
+    def _run(self, case: str, *settings: str, ranks: int = 1) -> Timing:
+        with tempfile.TemporaryDirectory() as folder:
+            command: list[str | Path] = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+            command += [sys.executable, "-m", "strainwave", "run", self._cases / f"{case}.toml"]
+            command += ["--out", folder, *(f"--set={setting}" for setting in settings)]
+            _, seconds, megabytes = _timed(command)
+            summary = json.loads(Path(folder, "summary.json").read_text())
+            *_, last = csv.DictReader(Path(folder, "probes.csv").read_text().splitlines())
+        nanoseconds = 1e9 * summary["seconds_per_step"] / summary["unknowns"]
+        return Timing(nanoseconds, float(last["centre.u"]), seconds, megabytes, summary["unknowns"])
+
+
+def _timed(command: list) -> tuple[str, float, float]:
+    """A command's output, its wall time, and its peak memory in MB."""
+    began = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"benchmark: this failed: {' '.join(map(str, command))}")
+    return output, time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6
+
+
+def _agree(one: Timing, other: Timing, tolerance: float = AGREEMENT) -> None:
+    if not abs(one.answer - other.answer) <= tolerance:
+        raise SystemExit(f"benchmark: the answers differ: {one.answer} and {other.answer}")
