@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import io
 import logging
 import os
@@ -11,6 +12,7 @@ import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from strainwave import __version__
 from strainwave.environment import require_dolfinx
@@ -30,6 +32,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Ranks share the cores, and our vector operations are too short for threads.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "true")
+    # PETSc would answer SIGTERM, or a closed pipe, with a crash report.
+    os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} -no_signal_handler"
     logging.basicConfig(format="strainwave: warning: %(message)s")
     try:
         if options.command == "new":
@@ -40,11 +45,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
                     )
                 )
             return 0
-        require_dolfinx()
-        finished = getattr(import_module("strainwave.commands"), options.command)(options)
+        finished = getattr(_load_commands(), options.command)(options)
         return 0 if finished else INTERRUPTED
     except StrainwaveError as error:
         return _fail(f"strainwave: error: {error}", error.exit_status)
+    except BrokenPipeError:
+        return _fail("strainwave: error: standard output was closed.", UNEXPECTED)
     except KeyboardInterrupt:
         return _fail("strainwave: interrupted.", INTERRUPTED)
     except MemoryError:
@@ -57,6 +63,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
             "Please report it, with the output of a run with STRAINWAVE_TRACEBACK=1.",
             UNEXPECTED,
         )
+
+
+def _load_commands() -> ModuleType:
+    # Imports make no garbage, and searching them for it would take a tenth of a short run.
+    gc.disable()
+    try:
+        require_dolfinx()
+        return import_module("strainwave.commands")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _launcher_rank() -> int:
@@ -90,8 +107,8 @@ def _fail(message: str, status: int) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="strainwave",
-        description="Waves, shocks and cracks in strain-limiting solids. Start with: strainwave new",
-        epilog="Exit status: 0 done, 2 bad input, 3 the solve or its output failed, 130 interrupted.",
+        description="Waves, shocks and cracks in strain-limiting solids. Begin with `new`.",
+        epilog="Exit status: 0 done, 2 bad input, 3 the solve or a write failed, 130 interrupted.",
     )
     parser.add_argument("--version", action="version", version=f"strainwave {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

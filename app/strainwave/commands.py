@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from strainwave.case.load import load_case, parse_setting
 from strainwave.case.model import Case
+from strainwave.output.runner import run as run_case
 from strainwave.parallel import on_every_rank, on_root
 
 COMM = MPI.COMM_WORLD
@@ -20,8 +21,6 @@ def check(options: Namespace) -> bool:
 
 
 def run(options: Namespace) -> bool:
-    from strainwave.output.runner import run as run_case
-
     folder = options.out or Path(f"{options.case.stem}-run")
     summary = run_case(_case(options), folder, resume=options.resume, overwrite=options.overwrite)
     reached = f"t = {summary['time']:.6g} in {summary['steps']} steps"

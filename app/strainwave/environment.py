@@ -3,7 +3,7 @@
 from strainwave.errors import CaseError
 
 CURE = (
-    'On Linux x86_64, install strainwave in a new virtual environment with pip install ".[wheels]". '
+    'On Linux x86_64, install strainwave in a new environment with pip install ".[wheels]". '
     "Elsewhere, use its environment.yml (conda) or Dockerfile."
 )
 

@@ -47,7 +47,7 @@ def total(comm: MPI.Comm, value: float) -> float:
 
 def largest(comm: MPI.Comm, values: Floats | float) -> float:
     """The maximum over all ranks. NaN counts as infinite, and nothing as minus infinity."""
-    local = np.max(values, initial=-np.inf)
+    local = np.max(np.asarray(values, dtype=np.float64), initial=-np.inf)
     return float(reduce(comm, [np.inf if np.isnan(local) else local], MPI.MAX)[0])
 
 

@@ -1,11 +1,11 @@
 """Constitutive laws. Strain and stress are vectors with one entry per dimension."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import ufl
+from numpy.polynomial.legendre import leggauss
 
 from strainwave_forms.algebra import TINY, Expr, derivative_of, norm, scalar_measure
 
@@ -67,7 +67,7 @@ class StrainLimiting(Law):
             return self.modulus * square / (1 + ufl.sqrt(self.denominator(strain)))
         # This is a hypergeometric function, which neither UFL nor C has.
         power = self._power(strain)
-        mean = integrate_to_one(lambda s: s / self._root(1 - s**self.gamma * power))
+        mean = integrate_to_one(lambda s: s / self._root(1 - s**self.gamma * power), 1 - power)
         return self.modulus * square * mean
 
     def saturation(self, strain: Expr) -> Expr:
@@ -114,7 +114,8 @@ class FormulaLaw(Law):
 
     def energy(self, strain: Expr) -> Expr:
         size = self._size(strain)
-        return size * integrate_to_one(lambda s: self.curve(s * size))
+        margin = abs(self.secant(strain) / self.tangent(strain))
+        return size * integrate_to_one(lambda s: self.curve(s * size), margin)
 
     def saturation(self, strain: Expr) -> Expr:
         tangent = self.tangent(strain)
@@ -159,11 +160,15 @@ def select(region: Expr, values: Sequence[Expr]) -> Expr:
     return chosen
 
 
-def integrate_to_one(integrand: Callable[[float], Expr]) -> Expr:
-    """The tanh-sinh rule on (0, 1), for an integrand that is 0 at 0 and nearly singular at 1."""
-    spacing, total = 0.2, 0.0
-    for index in range(-11, 16):
-        node = 1 / (1 + math.exp(-math.pi * math.sinh(index * spacing)))
-        weight = spacing * math.pi * math.cosh(index * spacing) * node * (1 - node)
-        total += weight * integrand(node)
-    return total
+def integrate_to_one(integrand: Callable[[Expr], Expr], margin: Expr) -> Expr:
+    """The integral over (0, 1) of a function with a singularity about `margin` beyond 1.
+
+    Gauss's rule is graded geometrically down to that distance at 1, and quadratically at 0.
+    """
+    logarithm = ufl.ln(ufl.min_value(margin, 0.5))
+    length, total = 1 - ufl.exp(logarithm), 0.0
+    for node, weight in zip(*(rule.tolist() for rule in leggauss(20)), strict=True):
+        root = (node + 1) / 2
+        remaining = ufl.exp(root**2 * logarithm)
+        total += weight * root * remaining * integrand((1 - remaining) / length)
+    return -logarithm / length * total

@@ -52,7 +52,7 @@ def front_sensor(
     strain, density = ufl.grad(u), body.density
     secant, tangent = body.law.secant(strain), body.law.tangent(strain)
     speed = ufl.sqrt(tangent / density)
-    size = ufl.sqrt(squared_size_along(ufl.grad(v), u.ufl_function_space().ufl_domain())) / degree
+    size = ufl.sqrt(squared_size_along(ufl.grad(v), ufl.domain.extract_unique_domain(u))) / degree
     crossing = ufl.max_value(size / speed, dt)
 
     rate = tangent * norm(ufl.grad(v)) + density * speed * abs(a)

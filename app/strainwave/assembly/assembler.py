@@ -14,8 +14,8 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from strainwave.assembly.fast import FastPath
-from strainwave.assembly.reference import ReferencePath
 from strainwave.assembly.matrix import Matrix
+from strainwave.assembly.reference import ReferencePath
 from strainwave.parallel import Floats, Indices, reduce, total
 from strainwave_forms.algebra import Expr
 

@@ -23,7 +23,7 @@ class Matrix:
     def __init__(self, space: fem.FunctionSpace, fixed: Mask, comm: MPI.Comm) -> None:
         self._comm = comm
         dof_map = space.dofmap.index_map
-        self._start, self._stop = dof_map.local_range
+        self._start, self._stop = map(int, dof_map.local_range)
         self._size = dof_map.size_global
         numbers = np.concatenate([np.arange(self._start, self._stop), dof_map.ghosts])
         cells = space.dofmap.list[
@@ -41,23 +41,26 @@ class Matrix:
         outgoing = np.split(local, np.searchsorted(local, starts[1:-1] * self._size))
         outgoing[self._comm.rank] = local[:0]
         incoming = self._comm.alltoall(outgoing)
+        self._counts = [len(part) for part in outgoing], [len(part) for part in incoming]
         keys = _distinct(np.concatenate([local, *incoming]))
-        rows, columns = np.divmod(keys, self._size)
+        # This is the peak of a run's memory, so arrays go as soon as they can.
+        del local, outgoing
+        rows, columns = (keys // self._size).astype(np.int32), (keys % self._size).astype(np.int32)
         block = np.where(self._owns(rows), ~self._owns(columns), np.int8(2))
         position = np.empty(len(keys), dtype=np.int32)
         position[np.argsort(block, kind="stable")] = np.arange(len(keys), dtype=np.int32)
 
-        self.values = np.zeros(len(keys))
         self.slots = np.empty((len(cells), cells.shape[1] ** 2), dtype=np.int32)
         for chunk in chunks:
             self.slots[chunk].flat = position[np.searchsorted(keys, cell_keys(chunk))]
-        self._sent = self.values[np.count_nonzero(block < 2) :]
         self._targets = position[np.searchsorted(keys, np.concatenate(incoming))]
-        self._counts = [len(part) for part in outgoing], [len(part) for part in incoming]
+        del keys
 
         held = np.concatenate(self._comm.allgather(numbers[fixed]))
         self._cleared = position[(np.isin(rows, held) | np.isin(columns, held)) & (rows != columns)]
         self._diagonal = position[(rows == columns) & (block == 0)]
+        self.values = np.zeros(len(position))
+        self._sent = self.values[np.count_nonzero(block < 2) :]
         self.petsc = self._wrap(rows, columns, block, numbers)
 
     def assemble(self, parts: Iterable[Callable[[], None]]) -> bool:
@@ -81,7 +84,9 @@ class Matrix:
         blocks, used = [], 0
         for which, shift in ((0, self._start), (1, 0)):
             inside = block == which
-            offsets = np.searchsorted(rows[inside], np.arange(self._start, self._stop + 1))
+            offsets = np.searchsorted(
+                rows[inside], np.arange(self._start, self._stop + 1, dtype=np.int32)
+            )
             indices = (columns[inside] - shift).astype(PETSc.IntType)
             data = self.values[used : used + len(indices)]
             blocks.append((offsets.astype(PETSc.IntType), indices, data))

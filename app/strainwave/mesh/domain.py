@@ -8,6 +8,7 @@ from mpi4py import MPI
 import basix
 import basix.ufl
 import numpy as np
+from dolfinx import la
 from dolfinx import mesh as dmesh
 
 from strainwave.errors import CaseError, suggest
@@ -128,10 +129,15 @@ def domain_of(mesh: dmesh.Mesh, comm: MPI.Comm) -> Domain:
     topology, dim = mesh.topology, mesh.topology.dim
     topology.create_connectivity(dim - 1, dim)
     owned = topology.index_map(dim).size_local
-    exterior = np.zeros(topology.connectivity(dim - 1, dim).num_nodes, dtype=bool)
-    exterior[dmesh.exterior_facet_indices(topology)] = True
-    facets = topology.connectivity(dim, dim - 1).array.reshape(-1, len(facet_vertices(mesh)))
-    boundary = np.argwhere(exterior[facets[:owned]]).astype(np.int32)
+    facets = topology.connectivity(dim, dim - 1).array.reshape(-1, len(facet_vertices(mesh)))[
+        :owned
+    ]
+    # DOLFINx's exterior_facet_indices can mistake an interval's shared vertex for an end.
+    sharing = la.vector(topology.index_map(dim - 1))
+    sharing.array[:] = np.bincount(facets.ravel(), minlength=len(sharing.array))
+    sharing.scatter_reverse(la.InsertMode.add)
+    sharing.scatter_forward()
+    boundary = np.argwhere((sharing.array == 1)[facets]).astype(np.int32)
     keys = topology.original_cell_index[:owned]
     everything = np.ones(len(boundary), dtype=bool)
     return Domain(mesh, comm, keys, boundary, {WHOLE_BOUNDARY: everything}, {})

@@ -40,11 +40,9 @@ def save(folder: Path, simulation: Simulation, position: dict[str, Any]) -> None
             replacing(target / f"part-{comm.rank}.npz", durable=True) as file,
             zipfile.ZipFile(file, "w") as archive,
         ):
-            for name in ("keys", *FIELDS):
-                field = getattr(problem, name, None)
-                array = problem.domain.keys if field is None else field.x.array[problem.cell_dofs]
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
-                    np.lib.format.write_array(entry, array, allow_pickle=False)
+            _write(archive, "keys", problem.domain.keys)
+            for name in FIELDS:
+                _write(archive, name, getattr(problem, name).x.array[problem.cell_dofs])
 
     on_every_rank(comm, write_part)
     state = {"parts": comm.size, "progress": dataclasses.asdict(simulation.progress), **position}
@@ -60,7 +58,7 @@ def complete_checkpoints(folder: Path) -> list[Path]:
 
 
 def restore(folder: Path, simulation: Simulation) -> dict[str, Any] | None:
-    """Load the newest sound checkpoint, and return the recorder's position. None if there is none."""
+    """Load the newest sound checkpoint, and return the recorder's position, if there is one."""
     comm, damage = simulation.comm, []
     for path in on_root(comm, lambda: complete_checkpoints(folder)):
         try:
@@ -109,6 +107,11 @@ def _matches(parts: list[Path], keys: Indices) -> Iterator[tuple[Path, Indices, 
             yield part, rows, cells
     if found != len(keys):
         raise Damaged("its cells are not those of the mesh")
+
+
+def _write(archive: zipfile.ZipFile, name: str, array: np.ndarray) -> None:
+    with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+        np.lib.format.write_array(entry, array, allow_pickle=False)
 
 
 def _read(part: Path, name: str) -> np.ndarray:

@@ -81,7 +81,7 @@ class RunFolder:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise CaseError(
-                f"another run is using {self.path}. Wait for it, or choose another folder with --out."
+                f"another run is using {self.path}. Wait for it, or choose another with --out."
             ) from None
         except OSError:
             pass  # This file system has no locks.

@@ -49,8 +49,9 @@ def run(
             on_root(comm, lambda: read_record(place.path) and place.lock())
         else:
             on_root(comm, lambda: place.check_usable(overwrite))
+        signals = stack.enter_context(noting_interrupts())
         simulation = stack.enter_context(contextlib.closing(Simulation(case, comm)))
-        job = _Run(simulation, place, stack.enter_context(noting_interrupts()))
+        job = _Run(simulation, place, signals)
         stack.callback(job.close)
         try:
             job.resume() if resume else job.start(overwrite)
@@ -137,7 +138,14 @@ class _Run:
                     break
                 if overdue or (every and simulation.progress.step % every == 0):
                     self._save()
-                simulation.advance()
+                step = simulation.progress.step
+                try:
+                    simulation.advance()
+                except SolveError:
+                    # A run can be stopped because of the very level that it has just reached.
+                    if simulation.progress.step > step:
+                        self._recorder.record()
+                    raise
                 self._recorder.record()
                 self._stepping_seconds += time.monotonic() - began
                 if meter:

@@ -33,14 +33,22 @@ class Frame:
         order = np.argsort(ends[:, 0])
         return ends[order].ravel(), np.repeat(self.per_cell[name][order], 2)
 
-    def triangles(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """In 2D: triangles that cover the mesh, and a field's value on each."""
-        values = self.per_cell.get(name)
-        if values is None:
-            values = self.nodal[name][self.cells].mean(axis=1)
+    def values(self, name: str) -> np.ndarray:
+        return (self.nodal | self.per_cell)[name]
+
+    def triangles(self) -> np.ndarray:
+        """In 2D: the cells, with quadrilaterals split in two."""
         if self.cells.shape[1] == 3:
-            return self.cells, values
-        return np.concatenate([self.cells[:, :3], self.cells[:, [0, 2, 3]]]), np.tile(values, 2)
+            return self.cells
+        return np.concatenate([self.cells[:, :3], self.cells[:, [0, 2, 3]]])
+
+    def quantile(self, name: str, fraction: float) -> float:
+        """In 2D: the value that a cell field stays below in this fraction of the area."""
+        corners = self.points[self.cells[:, :3], :2]
+        areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+        return float(
+            np.quantile(self.per_cell[name], fraction, weights=areas, method="inverted_cdf")
+        )
 
 
 def load_frame(t: float, path: Path) -> Frame:

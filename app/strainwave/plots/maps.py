@@ -62,24 +62,33 @@ def space_time(path: Path, frames: Frames) -> None:
 def field_maps(path: Path, frame: Frame, static: bool) -> None:
     names = [name for name in FIELDS if not (static and name == "velocity")] + ["mesh"] * static
     size = _map_size(frame)
-    with figure(path, *((4, 1) if size[0] > 2.2 * size[1] else (2, 2)), size) as (sheet, panels):
+    with figure(path, *((4, 1) if size[0] > 5 else (2, 2)), size) as (sheet, panels):
+        sheet.set_layout_engine("compressed")
         for axes, name in zip(panels, names, strict=True):
+            axes.set_title(f"|{name}|" if name in frame.per_cell else name)
             if name == "mesh":
                 draw_mesh(axes, frame)
                 continue
-            scale = scale_for(frame.triangles(name)[1])
+            values = frame.values(name)
+            # A singular stress would leave one bright cell in a dark map.
+            top = frame.quantile(name, 0.998) if name == "stress" else 0.0
+            clipped = 0 < 2 * top < values.max()
+            scale = scale_for(np.minimum(values, top) if clipped else values)
             draw_map(axes, frame, name, scale)
-            _colour_bar(sheet, axes, scale, f"|{name}|" if name in frame.per_cell else name)
+            sheet.colorbar(scale, ax=axes, extend="max" if clipped else "neither")
         if not static:
             sheet.suptitle(f"$t$ = {frame.t:.4g}", fontsize=10)
         letter(panels)
 
 
 def draw_map(axes: Any, frame: Frame, name: str, scale: ScalarMappable) -> Any:
-    triangles, values = frame.triangles(name)
     axes.set(xlabel="$x$", ylabel="$y$", aspect="equal", xmargin=0, ymargin=0)
-    x, y = frame.points[:, :2].T
-    return axes.tripcolor(x, y, triangles, facecolors=values, norm=scale.norm, cmap=scale.cmap)
+    triangles, values = frame.triangles(), frame.values(name)
+    options = {"norm": scale.norm, "cmap": scale.cmap}
+    if name in frame.nodal:
+        return axes.tripcolor(*frame.points.T[:2], triangles, values, shading="gouraud", **options)
+    colours = np.tile(values, len(triangles) // len(values))
+    return axes.tripcolor(*frame.points.T[:2], triangles, facecolors=colours, **options)
 
 
 def draw_mesh(axes: Any, frame: Frame) -> None:
@@ -98,14 +107,14 @@ def animation(path: Path, frames: Frames) -> None:
     first, images = frames[0](), []
     with mpl.rc_context(STYLE):
         size = (6.0, 3.0) if first.is_1d else tuple(1.4 * side for side in _map_size(first))
-        sheet = Figure(figsize=size, dpi=100, layout="constrained")
+        sheet = Figure(figsize=size, dpi=100, layout="compressed")
         canvas, axes = FigureCanvasAgg(sheet), sheet.subplots()
         scale = ScalarMappable(Normalize(0, high or 1), "viridis")
         if first.is_1d:
             pad = 0.05 * (high - low) or 1
             axes.set(xlabel="$x$", ylabel="strain", ylim=(low - pad, high + pad))
         else:
-            _colour_bar(sheet, axes, scale, "|strain|")
+            sheet.colorbar(scale, ax=axes, label="|strain|")
         for load in frames:
             frame = load()
             if frame.is_1d:
@@ -124,12 +133,7 @@ def animation(path: Path, frames: Frames) -> None:
         file.write(content.getbuffer())
 
 
-def _colour_bar(sheet: Figure, axes: Any, scale: ScalarMappable, label: str) -> None:
-    """Beside the map and as tall as it, whatever its aspect."""
-    sheet.colorbar(scale, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label=label)
-
-
 def _map_size(frame: Frame) -> tuple[float, float]:
     width, height = np.ptp(frame.points[:, :2], axis=0)
     across = 6.0 if width > 3.5 * height else 2.8
-    return across + 1.4, float(np.clip(across * height / width, 0.7, 4.0)) + 0.8
+    return across + 1.2, float(np.clip(across * height / width, 0.7, 4.0)) + 0.8

@@ -114,7 +114,9 @@ class Data:
         value = self._assembler.lift(value)
         if getattr(value, "ufl_shape", None) != ():
             raise CaseError(f"{key}: must give one UFL scalar, such as ufl.sin(x[0]).")
-        if any(d is not self.x.ufl_domain() for d in ufl.domain.extract_domains(value)):
+        if any(
+            d is not self._assembler.mesh.ufl_domain() for d in ufl.domain.extract_domains(value)
+        ):
             raise CaseError(
                 f"{key}: this UFL expression belongs to another mesh. Give its mesh as "
                 "Mesh(dolfinx=...) and do not adapt it, or give a function of (x, t)."

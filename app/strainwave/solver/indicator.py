@@ -17,20 +17,20 @@ class Indicator:
         self._problem, assembler = problem, problem.assembler
         nodes = problem.space.element.interpolation_points
         self._gradients = assembler.values([*ufl.grad(problem.u), *ufl.grad(problem.v)], nodes)
-        volume = abs(ufl.JacobianDeterminant(problem.mesh))
         inertia = problem.body.density * problem.squared_spacing(ufl.grad(problem.v))
-        weights = [volume * problem.law.secant(ufl.grad(problem.u)), volume * inertia]
+        volume = abs(ufl.JacobianDeterminant(problem.mesh))
+        weights = [volume, problem.law.secant(ufl.grad(problem.u)), inertia]
         self._weights = assembler.values(weights, problem.stress_rule[0])
 
     def needed_levels(self, levels: Floats, tolerance: float, energy: float) -> Floats:
         """The levels that would share out a relative error of `tolerance` evenly."""
-        problem, dim = self._problem, self._problem.domain.dim
-        gaps = [
-            ((part - self._sum_at_dofs(part) / self._sharing) ** 2).mean(axis=1)
-            for part in self._gradients().transpose(2, 0, 1)
-        ]
-        stiffness, inertia = (problem.stress_rule[1] @ self._weights()).T
-        squared = stiffness * sum(gaps[:dim]) + inertia * sum(gaps[dim:])
+        problem, dim, rule = self._problem, self._problem.domain.dim, self._problem.stress_rule[1]
+        volume, secant, inertia = (rule / rule.sum() @ self._weights()).T
+        strain, rate = np.split(self._gradients().transpose(2, 0, 1), 2)
+        # Across an interface, normal strain and tangential stress jump: their product is small.
+        elastic = sum(self._gap(part) * self._gap(secant[:, None] * part) for part in strain)
+        kinetic = inertia[:, None] * sum(self._gap(part) ** 2 for part in rate)
+        squared = rule.sum() * volume * (np.abs(elastic) + kinetic).mean(axis=1)
         allowed = tolerance**2 * (2 * energy + total(problem.comm, squared.sum()))
         ratio = squared / (allowed / problem.domain.cell_count + 1e-300)
         change = np.log2(ratio + 1e-300) / (2 * problem.case.mesh.degree + dim)
@@ -38,9 +38,9 @@ class Indicator:
 
     def widen(self, needed: Floats, levels: Floats, width: int, most_hops: int) -> Indices:
         """Extend each level by about `width` of its own cells."""
-        problem, reach = self._problem, needed + 0.999
+        problem = self._problem
         at_dofs = np.full_like(problem.u.x.array, -np.inf)
-        arriving, leaving = reach, reach
+        arriving = leaving = needed + 0.999
         for _ in range(most_hops):
             before = at_dofs.copy()
             for dofs in problem.cell_dofs.T:
@@ -52,6 +52,9 @@ class Indicator:
             # A coarse cell counts as many fine ones, but costs at most one level.
             leaving = arriving - np.minimum(2 ** (np.floor(arriving) - levels) / width, 1)
         return np.floor(arriving).astype(np.int64)
+
+    def _gap(self, values: Floats) -> Floats:
+        return values - self._sum_at_dofs(values) / self._sharing
 
     @cached_property
     def _sharing(self) -> Floats:

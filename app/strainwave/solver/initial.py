@@ -50,7 +50,7 @@ def set_initial_fields(problem: Problem, report: bool) -> None:
 
     u, v, a = (function.x.array for function in (problem.u, problem.v, problem.a))
     before = u.copy(), v.copy()
-    problem.grips.impose(0.0, u, v, a)
+    problem.grips.impose(0.0, u.copy() if case.initial.preloaded else u, v, a)
     _compare_with_grips(problem, *before, report)
     if case.initial.method == "project":
         for function in (f for f in given if f is not problem.a):

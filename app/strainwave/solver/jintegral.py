@@ -88,7 +88,7 @@ def _check_crack(problem: Problem, facets: Floats) -> None:
         or min(abs(length - 1), abs(length - 2)) > 1e-3
     ):
         raise ValueError(
-            "the crack must be open from `tip` back to the contour, and closed or held ahead of it. "
+            "the crack must be open from `tip` back to the contour, and closed or held ahead. "
             "Point `direction` away from the crack, and keep other tips outside the `radius`."
         )
     if anywhere(comm, (within & ~usable).any()):

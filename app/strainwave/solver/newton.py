@@ -45,7 +45,7 @@ class Newton:
     """Tries plain Newton, which is fastest, and anchors it (see anchor.py) if that falters.
 
     It has converged when the residual is `solver.tolerance` times the forces that it balances,
-    or is no more than rounding the displacement would cause. Neither depends on units.
+    or stops falling at a size that rounding the displacement explains. Neither depends on units.
     """
 
     def __init__(self, problem: Problem, equations: Equations, has_mass: bool) -> None:
@@ -154,14 +154,17 @@ class Newton:
             size = self._equations.offset.x.array / self._gain + self._unknown
             forces = problem.matrix.diagonal * size[: problem.owned]
             rounding = total(problem.comm, forces @ forces) ** 0.5
-        self._round_off = 32 * sys.float_info.epsilon * rounding
+        self._round_off = sys.float_info.epsilon * rounding
 
     def _judge(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         norm = norms[2]
         self.norms.append(norm)
         wanted = self._problem.case.solver.tolerance * self._force_scale()
+        bound = 0.0
         # One iteration is always made, or small errors of the predictor would add up.
-        bound = wanted + (0.0 if self._jacobian_age else self._round_off) if iteration else 0.0
+        if iteration:
+            stagnant = norm > 0.1 * self.norms[-2] and not self._jacobian_age
+            bound = wanted + (32 * self._round_off if stagnant else 0.0)
         if self._true_law and norm <= bound < np.inf:
             self._converged = True
             return Reason.CONVERGED_FNORM_RELATIVE
@@ -170,7 +173,7 @@ class Newton:
         if not self._anchored and iteration and not self._jacobian_age and norm > self.norms[-2]:
             return Reason.DIVERGED_DTOL
         exact = 1e-13 if not self._economise else 1e-10 if self._easy else 1e-6
-        enough = max(0.5 * wanted, 1e-3 * self._round_off) / norm if self._economise and norm else 0
+        enough = max(0.5 * wanted, 0.03 * self._round_off) / norm if self._economise and norm else 0
         self._linear.ksp.setTolerances(rtol=min(max(exact, enough), 0.1))
         return Reason.ITERATING
 

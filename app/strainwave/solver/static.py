@@ -58,4 +58,5 @@ def solve_static(problem: Problem, progress: Progress) -> None:
                 f"no static equilibrium at t = 0 beyond {reached:.1%} of the load. "
                 + describe_failure(problem)
             )
+    progress.peak_strain = 0.0
     gauge.record(progress)

@@ -71,7 +71,8 @@ class Benchmark:
             )
             _agree(plain, fast)
             ratio = plain.nanoseconds / fast.nanoseconds
-            yield f"  {name:15}{fast.nanoseconds:5.0f}  {ratio:.1f} times faster than with DOLFINx's assembler"
+            gain = f"{ratio:.1f} times faster than with DOLFINx's assembler"
+            yield f"  {name:15}{fast.nanoseconds:5.0f}  {gain}"
 
     def scaling(self) -> Iterator[str]:
         def sized(cells: int, steps: int) -> Callable[[], Timing]:
@@ -92,7 +93,7 @@ class Benchmark:
         _agree(*runs[:2])
         baseline, ours = (min(run.seconds for run in runs[side::2]) for side in (0, 1))
         yield "64 cells and 16 steps, whole process with a warm cache"
-        yield f"  baseline {baseline:.2f} s, strainwave {ours:.2f} s: {ours / baseline:.2f} times as long"
+        yield f"  baseline {baseline:.2f} s, ours {ours:.2f} s: {ours / baseline:.2f} times as long"
 
     def _best(self, *sides: Callable[[], Timing]) -> list[Timing]:
         rounds = [[side() for side in sides] for _ in range(self._repeats)]

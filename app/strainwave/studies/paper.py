@@ -188,6 +188,6 @@ def _report(example: int, rows: list[dict[str, Any]]) -> str:
                 "Newton iterations and CPU time", "steps", "newton_mean", "newton_max", "seconds"
             ),
             table("nodal error, wave speeds and least denominator", *list(FORMATS)[2:]),
-            f"{matches} of {len(rows) * len(FORMATS)} values match the paper to its printed digits.",
+            f"{matches} of {len(rows) * len(FORMATS)} values match the paper's printed digits.",
         ]
     )
