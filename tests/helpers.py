@@ -7,6 +7,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -153,3 +154,12 @@ def imbalance(states):
 
 def orders(errors):
     return np.log2(np.array(errors[:-1]) / np.array(errors[1:]))
+
+
+def wait_for_rows(process, folder, rows, timeout=150):
+    """Wait until a running process has written this many rows of history."""
+    deadline, history = time.monotonic() + timeout, folder / "history.csv"
+    while not (history.exists() and history.read_bytes().count(b"\n") > rows):
+        assert process.poll() is None, process.stderr.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.002)

@@ -141,7 +141,7 @@ def test_the_strip_needs_a_fifth_of_the_unknowns():
         return sw.solve(case("strip-crack", mesh__cells=[8 * n, n], **changes))
 
     uniform = [solve(n) for n in (8, 16, 32)]
-    adaptive = solve(2, adapt={"levels": 7, "tolerance": 0.02})
+    adaptive = solve(2, adapt={"levels": 7, "tolerance": 0.05})
     # Conforming elements approach the least energy from above.
     assert orders(-np.diff(series(uniform, "stored")))[0] > 0.9
     assert adaptive.stored <= uniform[-1].stored

@@ -197,6 +197,11 @@ def test_random_admissible_problems_stay_finite_and_inside_the_limit(seed):
     assert imbalance(states) < 1e-5
 
 
+def test_round_off_does_not_grow_through_the_front_sensor():
+    one, other = (sw.solve(case("pulse", parameters__peak=p, time__end=3)) for p in (1, 1 + 1e-15))
+    assert np.abs(one.v.x.array - other.v.x.array).max() < 1e-9
+
+
 def test_a_failed_step_is_retried_in_halves_from_the_same_state(monkeypatch, tmp_path, caplog):
     halves = sw.solve(case("impact", time__step=0.001, time__end=0.002))
     solve, calls = Newton.solve, []

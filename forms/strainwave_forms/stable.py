@@ -14,8 +14,9 @@ from strainwave_forms.balance import Body
 from strainwave_forms.laws import Law
 from strainwave_forms.scheme import Scheme
 
-# Tuned on exact shocks (tests/test_shocks.py). All are free of units.
-SMOOTH_BELOW, FRONT_ABOVE = 0.2, 0.6
+# Tuned on exact shocks (tests/test_shocks.py). All are free of units. A steeper ramp would make
+# the sensor feed on its own switching, and round-off would then grow chaotically.
+SMOOTH_BELOW, FRONT_ABOVE = 0.1, 1.0
 NOISE_FLOOR = 0.05
 SOFT_CROSSINGS, STIFF_CROSSINGS = 0.3, 4.0
 

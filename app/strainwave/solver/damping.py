@@ -1,5 +1,6 @@
 """Sets theta for the stable scheme: at fronts, and as far as the energy needs it elsewhere."""
 
+import basix
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -19,6 +20,8 @@ class Damping:
         self._uniform, self._mean_energy = assembler.constant(0.0), assembler.constant(0.0)
         self._local = fem.Function(fem.functionspace(problem.mesh, ("DG", 0)))
         self._cell_dofs = self._local.function_space.dofmap.list[assembler.cells, 0]
+        vertices = len(basix.geometry(problem.mesh.basix_cell()))
+        self._vertex_dofs = problem.cell_dofs[:, :vertices].T
         self.scheme = stable(self._uniform + self._local)
         fields = problem.u, problem.v, problem.a
         sensor = front_sensor(
@@ -46,13 +49,13 @@ class Damping:
             return
         # Locked material is nearly rigid, so a front anywhere would set it ringing.
         needed = (np.maximum(front, strongest * locked) * excess).max(axis=1)
-        # A front reaches the neighbouring cells within the step.
+        # A front reaches the neighbouring cells within the step. Theta falls off across them.
         active = np.flatnonzero(needed > 0)
         self.at_dofs = np.zeros_like(problem.u.x.array)
         for dofs in problem.cell_dofs[active].T:
             np.maximum.at(self.at_dofs, dofs, needed[active])
         problem.share_maximum(self.at_dofs)
-        self._local.x.array[self._cell_dofs] = self.at_dofs[problem.cell_dofs.T].max(axis=0)
+        self._local.x.array[self._cell_dofs] = self.at_dofs[self._vertex_dofs].mean(axis=0)
 
     def dissipation(self, measured: dict[str, float], progress: Progress) -> float:
         return measured["power"] - (measured["stored"] - progress.stored)
