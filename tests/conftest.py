@@ -1,5 +1,6 @@
 import os
 
+os.environ.pop("STRAINWAVE_TRACEBACK", None)
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -4,6 +4,7 @@ import os
 import pty
 import subprocess
 import sys
+import termios
 from xml.etree import ElementTree
 
 import numpy as np
@@ -90,7 +91,8 @@ def test_probes_and_fields_are_exact_for_a_field_in_the_space(shape, degree, tmp
     measured = [probes["p.u"][0] * 1e18, probes["corner.u"][0] * 1e18, probes["p.strain"][0] * 1e9]
     assert measured == pytest.approx([0.31 * 0.77, 2, np.hypot(0.31, 0.77)])
     ((_, grid),) = frames(tmp_path)
-    assert cell_sizes(grid, "Area").sum() * 1e18 == pytest.approx(2)
+    vtk_to_numpy(grid.GetPoints().GetData())[:] *= 1e9  # VTK takes tiny areas for zero.
+    assert cell_sizes(grid, "Area").sum() == pytest.approx(2)
 
 
 def test_frames_carry_the_mesh_of_their_own_time(tmp_path):
@@ -172,6 +174,7 @@ def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path, monkeypatch):
     log = command("run", CASES / "impact.toml", "--out", tmp_path / "log", *SMALL).out
     assert ("s left\n" in log, "\r" in log) == (True, False)
     ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 100))
     arguments = [
         "-m",
         "strainwave",

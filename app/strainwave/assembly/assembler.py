@@ -41,15 +41,11 @@ class Assembler:
         self.cells = np.arange(
             mesh.topology.index_map(mesh.topology.dim).size_local, dtype=np.int32
         )
+        self._zero = self.constant(0.0)
         self._subdomains: list[Indices] = []
 
     def constant(self, value: float | Floats) -> Constant:
         return Constant(self.mesh, np.asarray(value, dtype=np.float64))
-
-    def lift(self, value: Expr) -> Expr:
-        """A constant in place of a plain number, which tells UFL of no mesh."""
-        plain = isinstance(value, float | int | ufl.constantvalue.ConstantValue)
-        return self.constant(float(value)) if plain else value
 
     def measure(self, entities: Indices) -> ufl.Measure:
         """`dx` over a list of cells, or `ds` over rows of (cell, local facet)."""
@@ -126,7 +122,8 @@ class Assembler:
 
     def _bundle(self, components: list[Expr]) -> tuple[Expr, ufl.Form]:
         """A vector expression, and a form that stands for it where UFL needs one."""
-        expression = ufl.as_vector([self.lift(component) for component in components])
+        # FFCx finds the mesh through the terminals, and derivatives may leave none but this.
+        expression = ufl.as_vector([components[0] + self._zero, *components[1:]])
         element = _cell_constants(self.mesh.basix_cell(), len(components))
         test = ufl.TestFunction(ufl.FunctionSpace(self.mesh.ufl_domain(), element))
         return expression, ufl.dot(expression, test) * ufl.dx

@@ -61,6 +61,8 @@ def generate(ufl_object: Any, layout: Layout) -> str:
 
 def _kernel(source: str, size: int) -> str:
     """FFCx's function, renamed, and marked for inlining if that can pay."""
+    if "void tabulate_tensor_" not in source:
+        return "#define kernel(...)  // The form vanished when its derivatives were taken."
     start, depth = source.index("(", source.index("void tabulate_tensor_")), 0
     for brace in re.finditer("[{}]", source[start:]):
         depth += 1 if brace[0] == "{" else -1

@@ -1,6 +1,7 @@
 """A case's numbers, formulas and Python functions, as UFL on one mesh."""
 
 import math
+import numbers
 import operator
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -111,7 +112,8 @@ class Data:
         return Operation(node.name, tuple(map(self._bind, node.operands)))
 
     def _checked(self, key: str, value: Any) -> Expr:
-        value = self._assembler.lift(value)
+        if isinstance(value, numbers.Real | ufl.classes.Zero | ufl.classes.RealValue):
+            value = self._assembler.constant(float(value))
         if getattr(value, "ufl_shape", None) != ():
             raise CaseError(f"{key}: must give one UFL scalar, such as ufl.sin(x[0]).")
         if any(

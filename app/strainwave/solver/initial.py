@@ -24,11 +24,12 @@ def check_formulas(problem: Problem) -> float:
         for t in times if grip.moves else times[:1]:
             if anywhere(problem.comm, ~np.isfinite(grip.sample(t)[0]).all()):
                 raise not_finite(grip.key, t)
-    problem.loads.vector(0.0)
     key, value = _displacement(problem)
-    if isinstance(value, float) or case.initial.preloaded:
-        return 0.0
-    return check_strain(problem, key, problem.data.field(key, value)(problem.data.t))
+    saturation = 0.0
+    if not (isinstance(value, float) or case.initial.preloaded):
+        saturation = check_strain(problem, key, problem.data.field(key, value)(problem.data.t))
+    problem.loads.vector(0.0)
+    return saturation
 
 
 def set_initial_fields(problem: Problem, report: bool) -> None:
