@@ -9,6 +9,7 @@ import strainwave as sw
 
 levels = int(sys.argv[2]) if len(sys.argv) > 2 else 5
 figure, (*maps, ahead) = plt.subplots(1, 3, figsize=(10.5, 3.1), layout="constrained")
+shades = plt.colormaps["magma"].with_extremes(over="#00E5FF")
 materials = {"linear": (0, "#D55E00"), "strain-limiting": (1, "#0072B2")}
 for axes, (name, (beta, colour)) in zip(maps, materials.items(), strict=True):
     plate = sw.Case(
@@ -24,8 +25,7 @@ for axes, (name, (beta, colour)) in zip(maps, materials.items(), strict=True):
     cells = state.strain.function_space
     points, triangles = cells.mesh.geometry.x[:, :2], cells.mesh.geometry.dofmaps[0]
     strain = np.hypot(*state.strain.x.array.reshape(-1, 2)[cells.dofmap.list[:, 0]].T)
-    image = axes.tripcolor(*points.T, triangles, facecolors=strain, vmax=1, vmin=0, cmap="magma")
-    image.cmap.set_over("#00E5FF")
+    image = axes.tripcolor(*points.T, triangles, facecolors=strain, vmax=1, vmin=0, cmap=shades)
     axes.plot([-1, 0], [0, 0], color="white", linewidth=1.2)
     axes.set(xlim=(-0.9, 0.9), ylim=(-0.75, 0.75), aspect="equal", xlabel="$x$", title=name)
 

@@ -41,6 +41,8 @@ EUROPEAN = "0;0\n0,5;1,25\n1;-2e-3\n"
         ("impact", ["material.stress=strain"], "material.beta: has no effect"),
         ("impact", ["material.stress=beta + strain"], "material.stress: must be 0 at zero strain"),
         ("impact", ["material.stress=beta*strain^3"], "material.stress: must be rising"),
+        ("impact", ["material.stress=strain + beta*strain^1.5"], "in compression too"),
+        ("impact", ["solver.petsc.ksp_type=nonsense"], "PETSc refused"),
         ("impact", ["time.scheme=hht", "time.alpha=-0.1"], "-0.1 is our 0.1"),
         ("impact", ["time.scheme=hht", "time.alpha=0.9"], "0.9 is our 0.1"),
         ("impact", ["time.alpha=0.1"], "time.alpha: has no effect"),

@@ -70,6 +70,23 @@ def test_a_linear_run_scales_down_to_an_amplitude_of_1e_minus_12(tmp_path):
     assert np.abs(small["after.u"] * 1e12 - large["after.u"]).max() < 1e-8 * large["after.u"].max()
 
 
+@pytest.mark.parametrize("mesh", ["interval", "rectangle"])
+@pytest.mark.parametrize("displacement", [0, "static"])
+def test_tiny_units_give_the_same_strain(mesh, displacement):
+    def strain(length, density, modulus):
+        extent = [0, length] if mesh == "interval" else [[0, 0], [length, length]]
+        problem = sw.Case(
+            mesh={mesh: extent, "cells": 8},
+            material=sw.Material(density=density, modulus=modulus, beta=1),
+            initial=sw.Initial(displacement=displacement),
+            boundary={"left": sw.Displacement(0), "right": sw.Traction(3 * modulus)},
+            time=sw.Time(end=0.3 * length * (density / modulus) ** 0.5),
+        )
+        return sw.solve(problem).max_strain
+
+    assert strain(1e-9, 1e-12, 1e-20) == pytest.approx(strain(1, 1, 1), rel=1e-9)
+
+
 def test_a_jump_in_the_material_stays_sharp_on_uneven_nodes(tmp_path):
     problem = sw.Case(
         analysis="static",

@@ -35,8 +35,8 @@ if TYPE_CHECKING:
         Velocity,
     )
     from strainwave.errors import CaseError, OutputError, SolveError, StrainwaveError
-    from strainwave.output.runner import run
     from strainwave.riemann import solve_riemann
+    from strainwave.runner import run
 
 __all__ = [
     "Absorbing",
@@ -74,7 +74,7 @@ __all__ = [
 _HOMES = {
     "load_case": "case.load",
     "solve_riemann": "riemann",
-    "run": "output.runner",
+    "run": "runner",
     **dict.fromkeys(("State", "simulate", "solve"), "api"),
     **dict.fromkeys(("CaseError", "OutputError", "SolveError", "StrainwaveError"), "errors"),
 }
@@ -84,7 +84,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'strainwave' has no attribute {name!r}")
     home = _HOMES.get(name, "case.model")
-    if home in ("api", "output.runner"):
+    if home in ("api", "runner"):
         importlib.import_module("strainwave.environment").require_dolfinx()
     return getattr(importlib.import_module(f"strainwave.{home}"), name)
 

@@ -79,14 +79,14 @@ class State:
         return function
 
 
-def simulate(case: Case, comm: MPI.Comm = MPI.COMM_WORLD) -> Iterator[State]:
+def simulate(case: Case, comm: MPI.Intracomm = MPI.COMM_WORLD) -> Iterator[State]:
     """Yield the state at t = 0 and after each step. A static case has one state."""
     with contextlib.closing(Simulation(case, comm)) as simulation:
         for _ in simulation.levels():
             yield State(simulation)
 
 
-def solve(case: Case, comm: MPI.Comm = MPI.COMM_WORLD) -> State:
+def solve(case: Case, comm: MPI.Intracomm = MPI.COMM_WORLD) -> State:
     """The final state."""
     with contextlib.closing(Simulation(case, comm)) as simulation:
         for _ in simulation.levels():

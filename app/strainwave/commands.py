@@ -7,8 +7,8 @@ from mpi4py import MPI
 
 from strainwave.case.load import load_case, parse_setting
 from strainwave.case.model import Case
-from strainwave.output.runner import run as run_case
 from strainwave.parallel import on_every_rank, on_root
+from strainwave.runner import run as run_case
 
 COMM = MPI.COMM_WORLD
 

@@ -15,7 +15,7 @@ type Indices = NDArray[np.integer]
 type Mask = NDArray[np.bool_]
 
 
-def on_every_rank[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
+def on_every_rank[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
     """Run `action`. If it fails on any rank, every rank raises that error."""
     error = None
     try:
@@ -28,12 +28,12 @@ def on_every_rank[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
     return result
 
 
-def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
+def on_root[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
     """Run `action` on rank 0. Every rank gets its result, or raises its error."""
     return comm.bcast(on_every_rank(comm, lambda: action() if comm.rank == 0 else None))
 
 
-def reduce(comm: MPI.Comm, values: Sequence[float] | Floats, op: MPI.Op = MPI.SUM) -> Floats:
+def reduce(comm: MPI.Intracomm, values: Sequence[float] | Floats, op: MPI.Op = MPI.SUM) -> Floats:
     """Combine a few numbers over the ranks."""
     combined = np.array(values, dtype=np.float64)
     if comm.size > 1:
@@ -41,20 +41,20 @@ def reduce(comm: MPI.Comm, values: Sequence[float] | Floats, op: MPI.Op = MPI.SU
     return combined
 
 
-def total(comm: MPI.Comm, value: float) -> float:
-    return float(reduce(comm, [value])[0])
+def total(comm: MPI.Intracomm, value: float | Floats) -> float:
+    return float(value) if comm.size == 1 else float(reduce(comm, [float(value)])[0])
 
 
-def largest(comm: MPI.Comm, values: Floats | float) -> float:
+def largest(comm: MPI.Intracomm, values: Floats | float) -> float:
     """The maximum over all ranks. NaN counts as infinite, and nothing as minus infinity."""
     local = np.max(np.asarray(values, dtype=np.float64), initial=-np.inf)
     return float(reduce(comm, [np.inf if np.isnan(local) else local], MPI.MAX)[0])
 
 
-def anywhere(comm: MPI.Comm, condition: bool | np.bool_) -> bool:
+def anywhere(comm: MPI.Intracomm, condition: bool | np.bool_) -> bool:
     return total(comm, float(condition)) > 0
 
 
-def warn(comm: MPI.Comm, message: str) -> None:
+def warn(comm: MPI.Intracomm, message: str) -> None:
     if comm.rank == 0:
         logging.getLogger("strainwave").warning(message)

@@ -182,10 +182,12 @@ def _waves(bar: _Bar, outer: Uniform, inner: Uniform, way: int, scale: float) ->
     waves = []
     if abs(outer.stress - end) > 1e-13 * scale:
         speeds = way * bar.speed(outer.stress), way * bar.speed(end)
-        waves.append(Wave("rarefaction", *(between, outer)[::way], *sorted(speeds)))
+        left, right = (between, outer)[::way]
+        waves.append(Wave("rarefaction", left, right, min(speeds), max(speeds)))
     if abs(inner.stress - end) > 1e-13 * scale:
         speed = way * bar.shock_speed(end, inner.stress)
-        waves.append(Wave("shock", *(inner, between)[::way], speed, speed))
+        left, right = (inner, between)[::way]
+        waves.append(Wave("shock", left, right, speed, speed))
     return waves
 
 

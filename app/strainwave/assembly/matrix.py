@@ -20,7 +20,7 @@ class Matrix:
     ranks own. `slots[cell]` lists where that cell's element matrix goes.
     """
 
-    def __init__(self, space: fem.FunctionSpace, fixed: Mask, comm: MPI.Comm) -> None:
+    def __init__(self, space: fem.FunctionSpace, fixed: Mask, comm: MPI.Intracomm) -> None:
         self._comm = comm
         dof_map = space.dofmap.index_map
         self._start, self._stop = map(int, dof_map.local_range)

@@ -3,7 +3,7 @@
 import numbers
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import (
     BaseModel,
@@ -18,6 +18,11 @@ from pydantic import (
 
 from strainwave.case.formula import parse
 from strainwave.errors import CaseError, suggest
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
 # Squares and products of such numbers stay inside the range of floats.
 LARGEST, SMALLEST = 1e60, 1e-60
@@ -47,7 +52,7 @@ def explain(error: ValidationError, root: str = "") -> CaseError:
     return CaseError(f"{key}: {wanted}, but is {repr(first['input'])[:80]}.")
 
 
-class _ClearErrors(type(BaseModel)):  # type: ignore[misc]
+class _ClearErrors(ModelMetaclass):
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         try:
             return super().__call__(*args, **kwargs)
@@ -93,7 +98,8 @@ class Table(BaseModel, metaclass=_ClearErrors):
 def as_number(value: Any, parameters: dict[str, float]) -> float:
     if isinstance(value, str):
         value = parse(value, parameters)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number:
         raise ValueError(f"must be a number, but is {repr(value)[:80]}.")
     if not abs(value) <= LARGEST:
         raise ValueError(f"must be a finite number below {LARGEST:g} in size, and not NaN.")

@@ -13,12 +13,12 @@ from strainwave.case.model import Mesh
 from strainwave.errors import CaseError
 from strainwave.mesh import builtin
 from strainwave.mesh.domain import Domain, MeshData, distribute, domain_of, facet_vertices
-from strainwave.parallel import largest, on_every_rank
+from strainwave.parallel import anywhere, largest, on_every_rank
 
 MAX_UNKNOWNS = 100_000_000
 
 
-def build_domain(table: Mesh, comm: MPI.Comm) -> Domain:
+def build_domain(table: Mesh, comm: MPI.Intracomm) -> Domain:
     if table.dolfinx is not None:
         return _users_domain(table)
     if table.cells:
@@ -30,7 +30,7 @@ def build_domain(table: Mesh, comm: MPI.Comm) -> Domain:
     return domain
 
 
-def check_size(key: str, boxes: float, table: Mesh, comm: MPI.Comm) -> None:
+def check_size(key: str, boxes: float, table: Mesh, comm: MPI.Intracomm) -> None:
     """Refuse a mesh of this many intervals or squares, if it cannot fit."""
     unknowns = boxes * table.degree**table.dim
     if unknowns > MAX_UNKNOWNS:
@@ -85,7 +85,7 @@ def _users_domain(table: Mesh) -> Domain:
         low, high = -largest(domain.comm, -along), largest(domain.comm, along)
         for name, level in zip(names, (low, high), strict=True):
             on_side = (np.abs(along - level) <= 1e-9 * (high - low)).all(axis=1)
-            if largest(domain.comm, on_side.sum()):
+            if anywhere(domain.comm, on_side.any()):
                 domain.facet_groups[name] = on_side
 
     facets = mesh.topology.connectivity(dim, dim - 1).array.reshape(-1, len(facet_vertices(mesh)))
@@ -97,6 +97,6 @@ def _users_domain(table: Mesh) -> Domain:
                 domain.facet_groups[name] = np.isin(facets[*domain.boundary.T], tags.find(value))
             case _:
                 raise CaseError(f"mesh.groups.{name}: give (MeshTags of cells or facets, value).")
-        if not largest(domain.comm, len(tags.find(value))):
+        if not anywhere(domain.comm, len(tags.find(value)) > 0):
             raise CaseError(f"mesh.groups.{name}: nothing has the tag {value}. Check the tags.")
     return domain

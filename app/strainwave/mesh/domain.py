@@ -37,7 +37,7 @@ class MeshData:
 @dataclass(frozen=True)
 class Domain:
     mesh: dmesh.Mesh
-    comm: MPI.Comm
+    comm: MPI.Intracomm
     """It outlives the mesh's own copy, as PETSc's objects need."""
     keys: Indices
     """A number for each owned cell that is the same on any number of ranks."""
@@ -105,7 +105,7 @@ def coordinate_element(shape: str, degree: int, dim: int) -> basix.ufl._ElementB
     return basix.ufl.element("Lagrange", shape, degree, shape=(dim,))
 
 
-def distribute(comm: MPI.Comm, data: MeshData | None) -> Domain:
+def distribute(comm: MPI.Intracomm, data: MeshData | None) -> Domain:
     """Share out a mesh that rank 0 holds."""
     shared: MeshData = comm.bcast(data and data.without_geometry())
     data = data or shared
@@ -124,7 +124,7 @@ def distribute(comm: MPI.Comm, data: MeshData | None) -> Domain:
     return domain
 
 
-def domain_of(mesh: dmesh.Mesh, comm: MPI.Comm) -> Domain:
+def domain_of(mesh: dmesh.Mesh, comm: MPI.Intracomm) -> Domain:
     """A DOLFINx mesh, with its whole boundary as the only group."""
     topology, dim = mesh.topology, mesh.topology.dim
     topology.create_connectivity(dim - 1, dim)

@@ -30,7 +30,8 @@ def locate(domain: Domain, points: Floats) -> Located:
     """Of the cells that touch a point, the one with the lowest key gets it."""
     rows, cells = _candidates(domain, points)
     reference, jacobians, inside = _pull_back(domain, cells, points[rows])
-    rows, cells, reference, jacobians = (a[inside] for a in (rows, cells, reference, jacobians))
+    rows, cells = rows[inside], cells[inside]
+    reference, jacobians = reference[inside], jacobians[inside]
 
     def extreme(values: np.ndarray, sign: int) -> Floats:
         local = np.full(len(points), -np.inf)
@@ -45,8 +46,8 @@ def locate(domain: Domain, points: Floats) -> Located:
     label = (numbers * (weights > 1e3 * TOLERANCE)).sum(axis=1)
     on_crack = extreme(label, 1) > extreme(label, -1)
     mine = domain.keys[cells] == lowest[rows]
-    found = (a[mine] for a in (rows, cells, reference, jacobians))
-    return Located(*found, outside=np.isinf(lowest), on_crack=on_crack)
+    outside = np.isinf(lowest)
+    return Located(rows[mine], cells[mine], reference[mine], jacobians[mine], outside, on_crack)
 
 
 def tabulate(element: basix.finite_element.FiniteElement, points: Floats) -> Floats:

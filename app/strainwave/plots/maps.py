@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from PIL import Image
@@ -93,7 +94,7 @@ def draw_map(axes: Any, frame: Frame, name: str, scale: ScalarMappable) -> Any:
 
 def draw_mesh(axes: Any, frame: Frame) -> None:
     outlines = frame.points[frame.cells, :2]
-    axes.add_collection(mpl.collections.PolyCollection(outlines, fc="none", ec="k", lw=0.15))
+    axes.add_collection(PolyCollection(list(outlines), fc="none", ec="k", lw=0.15))
     axes.set(xlabel="$x$", ylabel="$y$", aspect="equal", xmargin=0, ymargin=0)
     axes.autoscale_view()
 
@@ -106,8 +107,8 @@ def animation(path: Path, frames: Frames) -> None:
     low, high = extremes.min(), extremes.max()
     first, images = frames[0](), []
     with mpl.rc_context(STYLE):
-        size = (6.0, 3.0) if first.is_1d else tuple(1.4 * side for side in _map_size(first))
-        sheet = Figure(figsize=size, dpi=100, layout="compressed")
+        width, height = (4.3, 2.2) if first.is_1d else _map_size(first)
+        sheet = Figure(figsize=(width, height), dpi=140, layout="compressed")
         canvas, axes = FigureCanvasAgg(sheet), sheet.subplots()
         scale = ScalarMappable(Normalize(0, high or 1), "viridis")
         if first.is_1d:

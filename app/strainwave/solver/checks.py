@@ -37,11 +37,13 @@ def check_material(problem: Problem) -> None:
             wanted = "0 or positive" if name == "beta" else "positive"
             _require(problem, ufl.And(in_range, ufl.lt(value, 1 / TINY)), value, name, wanted)
     if any(material.stress is not None for material in materials):
-        rest = problem.assembler.constant(np.zeros(problem.domain.dim))
-        slope, stress = problem.law.tangent(rest), problem.law.energy(rest) / TINY
-        holds = ufl.And(ufl.gt(slope, 1e-60), ufl.lt(slope, 1e80))
-        _require(problem, holds, slope, "stress", "rising at zero strain, with a finite slope")
+        strain = problem.assembler.constant(np.zeros(problem.domain.dim))
+        slope, stress = problem.law.tangent(strain), problem.law.energy(strain) / TINY
+        rises = ufl.And(ufl.gt(slope, 1e-60), ufl.lt(slope, 1e80))
+        _require(problem, rises, slope, "stress", "rising at zero strain, with a finite slope")
         _require(problem, ufl.lt(abs(stress), 1e-30 * slope), stress, "stress", "0 at zero strain")
+        strain.value[0] = -10 * TINY
+        _require(problem, rises, slope, "stress", "rising in compression too (try abs(strain))")
 
 
 def _require(problem: Problem, holds: Expr, value: Expr, name: str, wanted: str) -> None:
@@ -104,7 +106,10 @@ def describe_failure(problem: Problem) -> str:
             f"{found}, at the strain limit{near}. The boundary data may ask for more than the "
             "limit allows: lower them, or beta."
         )
-    return f"{found}. Look for data that jump in time or contradict each other at a corner."
+    return (
+        f"{found}. Look for data that are far beyond the strain limit, jump in time, or "
+        "contradict each other at a corner."
+    )
 
 
 def _mass_points(problem: Problem) -> Floats:

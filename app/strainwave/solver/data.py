@@ -108,7 +108,7 @@ class Data:
         if isinstance(node, str):
             return node
         if node.name == "^" and node.operands[1] in LITERAL_EXPONENTS:
-            return Operation("^", (self._bind(node.operands[0]), int(node.operands[1])))  # type: ignore[arg-type]
+            return Operation("^", (self._bind(node.operands[0]), int(node.operands[1])))
         return Operation(node.name, tuple(map(self._bind, node.operands)))
 
     def _checked(self, key: str, value: Any) -> Expr:

@@ -3,16 +3,21 @@
 import contextlib
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 from petsc4py import PETSc
 
 from strainwave.errors import CaseError
 from strainwave.parallel import warn
 from strainwave.solver.problem import Problem
+from strainwave.solver.tridiagonal import Tridiagonal, is_tridiagonal
 
 LARGEST_DIRECT = 300_000
 """Above this many unknowns in 2D, multigrid is tried before a factorisation."""
+SMALLEST_MUMPS, SMALLEST_TRIDIAGONAL = 20_000, 1000
 SOLVES_BEFORE_CHEAPER = 200
+
+type Options = dict[str, Any]
 
 _prefixes = (f"strainwave{number}_" for number in itertools.count())
 
@@ -22,17 +27,18 @@ class LinearSolver:
 
     def __init__(self, problem: Problem, snes: PETSc.SNES, has_mass: bool) -> None:
         self._problem, self._snes, self.ksp = problem, snes, snes.getKSP()
-        if problem.domain.dim == 1:
-            self._methods = ["banded", "direct"]
-        else:
-            large = problem.unknowns > LARGEST_DIRECT
-            self._methods = ["jacobi"] * has_mass + ["multigrid"] * large + ["direct"]
-        self._users = problem.case.solver.petsc
-        if any(key in ("ksp_type", "pc_type") for key in self._users):
-            self._methods = ["users"]
-        self._prefix, self._first_solve = next(_prefixes), True
+        self._users: Options = problem.case.solver.petsc
+        self._methods = _methods(problem, has_mass)
+        if self._users.keys() & {"ksp_type", "pc_type"}:
+            self._methods = [{}]
+        self._set_up = False
+        self._prefix, self._unchecked = next(_prefixes), set(self._users)
         snes.setOptionsPrefix(self._prefix)
         self._choose(0)
+        if self._users:
+            # Mistakes in the options then show before anything is written.
+            with self.solving():
+                pass
 
     def escalate(self) -> bool:
         """Switch to the next method, if there is one."""
@@ -43,62 +49,71 @@ class LinearSolver:
 
     @contextlib.contextmanager
     def solving(self) -> Iterator[None]:
-        """PETSc reads some options only as it solves. They leave its database afterwards."""
+        """PETSc reads some options only as it first solves. They leave its database afterwards."""
         self._solves += 1
         if self._chosen and self._solves > SOLVES_BEFORE_CHEAPER:
             self._choose(0)
-        if not self._users:
+        if self._set_up:
             yield
             return
-        database = PETSc.Options(self._prefix)
-        for key, value in self._users.items():
-            database[key] = None if value is True or value == "" else value
+        database, options = PETSc.Options(), self._methods[self._chosen] | self._users
+        for key, value in options.items():
+            database[self._prefix + key] = None if value is True or value == "" else value
         try:
-            if self._first_solve:
-                self._snes.setFromOptions()
+            self._snes.cancelMonitor()
+            self._snes.setFromOptions()
+            if self._methods[self._chosen].get("pc_type") == "python":
+                self.ksp.getPC().setPythonContext(Tridiagonal(self._problem.matrix.values))
             yield
+            self._set_up = self._snes.getIterationNumber() > 0
+            while self._set_up and self._unchecked:
+                if not database.used(self._prefix + (key := self._unchecked.pop())):
+                    warn(self._problem.comm, f"solver.petsc.{key}: PETSc did not use this option.")
         except PETSc.Error as error:
+            if not self._users:
+                raise
             reason = str(error).strip().splitlines()[-1]
             raise CaseError(f"solver.petsc: PETSc refused the options: {reason}") from None
-        else:
-            if self._first_solve and self._snes.getIterationNumber():
-                self._first_solve = False
-                for key in (
-                    key for key in self._users if not PETSc.Options().used(self._prefix + key)
-                ):
-                    warn(self._problem.comm, f"solver.petsc.{key}: PETSc did not use this option.")
         finally:
-            for key in self._users:
-                del database[key]
+            for key in options:
+                del database[self._prefix + key]
 
     def _choose(self, index: int) -> None:
+        if len(self._methods) > 1:
+            # A change of type makes PETSc drop the last method's factors.
+            self.ksp.getPC().setType("none")
         self._chosen, self._solves = index, 0
-        ksp, pc, serial = self.ksp, self.ksp.getPC(), self._problem.comm.size == 1
-        method = self._methods[index]
-        if method == "direct" or (method == "banded" and serial):
-            ksp.setType("preonly")
-            ksp.setNormType(PETSc.KSP.NormType.DEFAULT)
-            pc.setType("none")
-            pc.setType("cholesky")
-            if method == "banded":
-                # DOLFINx numbers an interval's dofs in order, so this makes no fill.
-                pc.setFactorOrdering("natural")
-            elif PETSc.Sys.hasExternalPackage("mumps") and not (serial and self._small):
-                pc.setFactorSolverType("mumps")
-            elif serial:
-                pc.setFactorOrdering("nd")
-            else:
-                pc.setType("redundant")
-            return
-        if method == "users":
-            return
-        ksp.setType("cg")
-        pc.setType({"jacobi": "jacobi", "multigrid": "gamg", "banded": "bjacobi"}[method])
-        ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-        # Past about this many iterations the next method is cheaper.
-        limit = min(max(int(self._problem.unknowns**0.5), 150), 400)
-        ksp.setTolerances(atol=1e-150, max_it=limit)
+        self._set_up = False
 
-    @property
-    def _small(self) -> bool:
-        return self._problem.unknowns < 20_000
+
+def _methods(problem: Problem, has_mass: bool) -> list[Options]:
+    serial, unknowns = problem.comm.size == 1, problem.unknowns
+
+    def cholesky(prefix: str, ordering: str) -> Options:
+        # PETSc's default for a zero pivot is absolute, and so would depend on the units.
+        options = {"type": "cholesky", "factor_mat_ordering_type": ordering, "factor_zeropivot": 0}
+        return {f"{prefix}pc_{key}": value for key, value in options.items()}
+
+    exact = {"ksp_type": "preonly", "ksp_norm_type": "none"}
+    krylov = {
+        "ksp_type": "cg",
+        "ksp_norm_type": "unpreconditioned",
+        "ksp_atol": 1e-150,
+        # Past about this many iterations, the next method is cheaper.
+        "ksp_max_it": min(max(int(unknowns**0.5), 150), 400),
+    }
+    if PETSc.Sys.hasExternalPackage("mumps") and (unknowns >= SMALLEST_MUMPS or not serial):
+        direct = exact | {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+    elif serial:
+        direct = exact | cholesky("", "nd")
+    else:
+        direct = exact | {"pc_type": "redundant"} | cholesky("redundant_", "nd")
+    if problem.domain.dim == 2:
+        cheaper = ["jacobi"] * has_mass + ["gamg"] * (unknowns > LARGEST_DIRECT)
+        return [*(krylov | {"pc_type": name} for name in cheaper), direct]
+    # DOLFINx numbers an interval's dofs in order, so a factor has no fill.
+    if serial and unknowns >= SMALLEST_TRIDIAGONAL and is_tridiagonal(problem.cell_dofs):
+        return [exact | {"pc_type": "python"}]
+    if serial:
+        return [exact | cholesky("", "natural")]
+    return [krylov | {"pc_type": "bjacobi"} | cholesky("sub_", "natural"), direct]

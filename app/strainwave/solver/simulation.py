@@ -34,7 +34,7 @@ TRY_STABLE = 'HHT is stable for linear problems only: set time.scheme = "stable"
 class Simulation:
     """Making one checks the case on its mesh. `problem` is replaced whenever the mesh changes."""
 
-    def __init__(self, case: Case, comm: MPI.Comm, halvings: int = 0) -> None:
+    def __init__(self, case: Case, comm: MPI.Intracomm, halvings: int = 0) -> None:
         self.case, self.progress = case, Progress()
         self.base = with_parts(build_domain(case.mesh, comm), case)
         self.comm = self.base.comm
@@ -43,7 +43,7 @@ class Simulation:
         if self._adapts or halvings:
             self._adapter = Adapter(case, self.base, case.adapt or Adapt(levels=0), halvings)
         self.problem = self._adapter.problem if self._adapter else Problem(case, self.base)
-        self._control = case.time and StepControl(case.time, case.output.frames)
+        self._control = StepControl(case.time, case.output.frames) if case.time else None
         self._warned: set[str] = set()
         self._meshes = 0
         try:

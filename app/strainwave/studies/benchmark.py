@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 SPEED_CASES = {"speed-1d": (1, 65536, 512), "speed-2d": (2, 256, 64)}
@@ -37,13 +38,12 @@ class Benchmark:
 
     def steps(self) -> Iterator[str]:
         for case, arguments in SPEED_CASES.items():
-            sides = [
-                lambda arguments=arguments: self._run_baseline(*arguments),
-                lambda case=case: self._run(case),
-                lambda case=case: self._run(case, "time.scheme=stable"),
-                lambda case=case: self._run(case, ranks=2),
-            ]
-            baseline, ours, stable, two = self._best(*sides)
+            baseline, ours, stable, two = self._best(
+                partial(self._run_baseline, *arguments),
+                partial(self._run, case),
+                partial(self._run, case, "time.scheme=stable"),
+                partial(self._run, case, ranks=2),
+            )
             _agree(baseline, ours)
             _agree(baseline, two)
             _agree(baseline, stable, 1e-4)
@@ -66,8 +66,8 @@ class Benchmark:
         ):
             changes = ("speed-2d", *settings, "time.end=0.0625")
             fast, plain = self._best(
-                lambda changes=changes: self._run(*changes),
-                lambda changes=changes: self._run(*changes, "solver.assembler=dolfinx"),
+                partial(self._run, *changes),
+                partial(self._run, *changes, "solver.assembler=dolfinx"),
             )
             _agree(plain, fast)
             ratio = plain.nanoseconds / fast.nanoseconds
@@ -90,7 +90,7 @@ class Benchmark:
         small = "mesh.cells=64", "time.step=0.015625", "time.end=0.25"
         sides = [lambda: self._run_baseline(1, 64, 16), lambda: self._run("speed-1d", *small)]
         runs = self._best(*sides * 5)
-        _agree(*runs[:2])
+        _agree(runs[0], runs[1])
         baseline, ours = (min(run.seconds for run in runs[side::2]) for side in (0, 1))
         yield "64 cells and 16 steps, whole process with a warm cache"
         yield f"  baseline {baseline:.2f} s, ours {ours:.2f} s: {ours / baseline:.2f} times as long"

@@ -11,7 +11,7 @@ from strainwave.solver.control import COURANT
 from strainwave.solver.simulation import Simulation
 
 
-def report(case: Case, comm: MPI.Comm) -> str:
+def report(case: Case, comm: MPI.Intracomm) -> str:
     with contextlib.closing(Simulation(case, comm)) as simulation:
         Observers(simulation)
         problem = simulation.problem

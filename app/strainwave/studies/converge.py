@@ -26,7 +26,7 @@ FORMATS = {"cells": "d", "unknowns": "d", "steps": "d", "l2": ".4e", "l2_order":
 FORMATS |= {"h1": ".4e", "h1_order": ".2f", "seconds": ".2f"}
 
 
-def study(case: Case, levels: int, folder: Path | None, comm: MPI.Comm) -> str:
+def study(case: Case, levels: int, folder: Path | None, comm: MPI.Intracomm) -> str:
     """Run the study, save it if there is a folder, and return its table."""
     rows = convergence(case, levels, comm)
     if folder:
@@ -43,7 +43,7 @@ def study(case: Case, levels: int, folder: Path | None, comm: MPI.Comm) -> str:
     return f"Errors at the end, against {reference}:\n{aligned(list(FORMATS), body)}{note}"
 
 
-def convergence(case: Case, levels: int, comm: MPI.Comm) -> list[dict[str, Any]]:
+def convergence(case: Case, levels: int, comm: MPI.Intracomm) -> list[dict[str, Any]]:
     fewest = 2 if case.exact else 3
     if not fewest <= levels <= MOST_LEVELS:
         raise CaseError(f"--levels: must be from {fewest} to {MOST_LEVELS} for this case.")
@@ -59,7 +59,11 @@ def convergence(case: Case, levels: int, comm: MPI.Comm) -> list[dict[str, Any]]
         with contextlib.closing(_refined(case, level, comm)) as simulation:
             *_, progress = simulation.levels()
         problems.append(problem := simulation.problem)
-        row = {"cells": progress.cells, "unknowns": problem.unknowns, "steps": progress.step}
+        row: dict[str, Any] = {
+            "cells": progress.cells,
+            "unknowns": problem.unknowns,
+            "steps": progress.step,
+        }
         rows.append(row | {"h": 2.0**-level, "seconds": time.perf_counter() - began})
         if case.exact:
             rows[-1] |= exact_errors(problems.pop())(progress.t)
@@ -71,7 +75,7 @@ def convergence(case: Case, levels: int, comm: MPI.Comm) -> list[dict[str, Any]]
     return rows
 
 
-def _refined(case: Case, level: int, comm: MPI.Comm) -> Simulation:
+def _refined(case: Case, level: int, comm: MPI.Intracomm) -> Simulation:
     changes: dict[str, Any] = {"output": case.output.model_copy(update={"frames": 0})}
     if case.time:
         step, tolerance = (

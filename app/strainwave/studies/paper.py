@@ -48,7 +48,7 @@ def example_case(example: int, cells: int) -> Case:
     return load_case(TEMPLATES / f"paper-{example}.toml", {"mesh.cells": cells, "time.step": step})
 
 
-def reproduce(example: int, folder: Path, comm: MPI.Comm) -> str:
+def reproduce(example: int, folder: Path, comm: MPI.Intracomm) -> str:
     """Write tables.csv and the figures, and return the tables beside the paper's."""
 
     def make_folder() -> None:
@@ -73,7 +73,7 @@ def reproduce(example: int, folder: Path, comm: MPI.Comm) -> str:
     return f"{_report(example, rows)}\nThe table and figures are in {folder}\n"
 
 
-def run_mesh(example: int, cells: int, comm: MPI.Comm) -> MeshRun:
+def run_mesh(example: int, cells: int, comm: MPI.Intracomm) -> MeshRun:
     run = MeshRun()
     with contextlib.closing(Simulation(example_case(example, cells), comm)) as simulation:
         problem, steps, seconds = simulation.problem, math.ceil(END * cells), 0.0

@@ -33,7 +33,7 @@ def run(
     resume: bool = False,
     overwrite: bool = False,
     quiet: bool = False,
-    comm: MPI.Comm = MPI.COMM_WORLD,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> dict[str, Any]:
     """Run a case into a folder, as `strainwave run` does, and return its summary.
 
@@ -46,7 +46,8 @@ def run(
     with contextlib.ExitStack() as stack:
         stack.callback(place.release)
         if resume:
-            on_root(comm, lambda: read_record(place.path) and place.lock())
+            on_root(comm, lambda: read_record(place.path))
+            on_root(comm, place.lock)
         else:
             on_root(comm, lambda: place.check_usable(overwrite))
         signals = stack.enter_context(noting_interrupts())

@@ -1,0 +1,121 @@
+"""The docs, examples and templates run, and the project's files agree with each other."""
+
+import ast
+import contextlib
+import re
+import runpy
+import shlex
+import sys
+import tomllib
+
+import pytest
+
+import strainwave as sw
+from helpers import ROOT, TEMPLATES, command, summary
+from strainwave.case import model
+from strainwave.case.fields import Table
+
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+BLOCK = re.compile(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+LAYERS = ["errors", "environment", "parallel", "case", "riemann", "templates", "assembly", "mesh"]
+LAYERS += ["solver", "api", "output", "plots", "runner", "studies", "commands", "cli", "__main__"]
+EXAMPLES = {
+    "impact": ([], "largest strain 0.78"),
+    "compare_schemes": (["figure.png"], "hht at speed 0.3: 1.50\nstable at speed 0.3: 1.00"),
+    "crack_showcase": (["figure.png", "1"], "strain-limiting: largest strain 0.88"),
+    "error_against_time": (["figure.png", "1"], "degree 3: error 7."),
+}
+STRAINS = {"pulse": 0.89, "impact": 0.787, "layered": 0.00423, "own-law": 0.645, "crack": 0.99}
+STRAINS |= {"notch": 0.9999, "paper-1": 3.14, "paper-2": 3.156}
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text()], ids=lambda p: p.name)
+def test_every_snippet_runs(page, tmp_path):
+    with contextlib.chdir(tmp_path):
+        for name, language, code in BLOCK.findall(page.read_text()):
+            if language == "toml":
+                (tmp_path / name).write_text(code)
+            elif language == "python":
+                (tmp_path / "snippet.py").write_text(code)
+                runpy.run_path("snippet.py")
+            else:
+                for line in code.splitlines():
+                    program, *arguments = shlex.split(line.removeprefix("scripts/with-env"))
+                    result = command(*arguments)
+                    assert (program, result.status) == ("strainwave", 0), result.err
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_every_example_runs(path, tmp_path, monkeypatch, capsys):
+    arguments, expected = EXAMPLES[path.stem]
+    monkeypatch.setattr(sys, "argv", [str(path), *arguments])
+    with contextlib.chdir(tmp_path):
+        runpy.run_path(str(path))
+    assert expected in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in TEMPLATES.glob("*.toml")))
+def test_every_template_runs(name, tmp_path):
+    with contextlib.chdir(tmp_path):
+        assert command("new", name).status == 0
+        assert command("run", f"{name}.toml", "--set=output.plots=false").status == 0
+    assert summary(tmp_path / f"{name}-run")["max_strain"] == pytest.approx(STRAINS[name], rel=0.01)
+
+
+def test_every_key_and_public_name_is_documented():
+    words = set(
+        re.findall(
+            r"\w+",
+            " ".join(
+                re.findall(
+                    "`(.+?)`",
+                    "".join(
+                        (ROOT / "docs" / page).read_text() for page in ("case.md", "python.md")
+                    ),
+                )
+            ),
+        )
+    )
+    tables = [
+        item for item in vars(model).values() if isinstance(item, type) and issubclass(item, Table)
+    ]
+    assert {key for table in tables for key in table.model_fields} - words == set()
+    assert {name for name in sw.__all__ if getattr(sw, name)} - words == set()
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module.split(".")
+
+
+def test_imports_flow_one_way():
+    for path in ROOT.glob("forms/*/*.py"):
+        assert not {name[0] for name in imports(path)} & {"strainwave", "dolfinx", "petsc4py"}
+    package = ROOT / "app" / "strainwave"
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        layer = LAYERS.index(path.relative_to(package).parts[0].removesuffix(".py"))
+        used = [name[1] for name in imports(path) if name[0] == "strainwave" and name[1:]]
+        assert all(LAYERS.index(name) <= layer for name in used), path
+
+
+def test_conda_and_docker_have_the_dependencies_and_not_the_wheel():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    conda, docker = ((ROOT / name).read_text() for name in ("environment.yml", "Dockerfile"))
+    assert all(f"- {need}\n" in conda.replace("-base", "") for need in project["dependencies"])
+    assert not re.search(
+        r"^[^#\n]*(wheels|dolfinx-solver|requirements)", conda + docker, re.MULTILINE
+    )
+    assert f"version: {sw.__version__}\n" in (ROOT / "CITATION.cff").read_text()
