@@ -97,7 +97,7 @@ def test_suddenly_loaded_faces_give_the_classical_intensity(tmp_path):
     late = result["t"] > 0.1
     intensity = 2 * traction * np.sqrt(2 * (modulus / density) ** 0.5 * result["t"][late] / np.pi)
     for name in ("J.small", "J.large"):
-        assert np.sqrt(2 * modulus * result[name][late]) == pytest.approx(intensity, rel=0.03)
+        assert result[name][late] == pytest.approx(intensity**2 / (2 * modulus), rel=0.03)
 
 
 def test_j_with_a_body_force_does_not_depend_on_the_radius(tmp_path):

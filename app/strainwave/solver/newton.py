@@ -67,6 +67,8 @@ class Newton:
         snes.getLineSearch().setType("none")
         self._linear = LinearSolver(problem, snes, has_mass)
 
+        self._plain_kernels = self._compile(problem.law.stress(equations.strain))
+
         self.iterations = 0
         self.norms: list[float] = []
         """The residual at each iterate of the last solve."""
@@ -176,10 +178,6 @@ class Newton:
         enough = max(0.5 * wanted, 0.03 * self._round_off) / norm if self._economise and norm else 0
         self._linear.ksp.setTolerances(rtol=min(max(exact, enough), 0.1))
         return Reason.ITERATING
-
-    @cached_property
-    def _plain_kernels(self) -> _Kernels:
-        return self._compile(self._problem.law.stress(self._equations.strain))
 
     @cached_property
     def _anchored_kernels(self) -> _Kernels:
