@@ -8,7 +8,7 @@ import numpy as np
 import strainwave as sw
 
 levels = int(sys.argv[2]) if len(sys.argv) > 2 else 5
-figure, (*maps, ahead) = plt.subplots(1, 3, figsize=(10.5, 3.1), layout="constrained")
+figure, (*maps, ahead) = plt.subplots(1, 3, figsize=(10.5, 3.0), layout="constrained")
 shades = plt.colormaps["magma"].with_extremes(over="#00E5FF")
 materials = {"linear": (0, "#D55E00"), "strain-limiting": (1, "#0072B2")}
 for axes, (name, (beta, colour)) in zip(maps, materials.items(), strict=True):
@@ -32,13 +32,16 @@ for axes, (name, (beta, colour)) in zip(maps, materials.items(), strict=True):
     corners = points[triangles]
     centres = corners.mean(axis=1)
     on_line = ((abs(corners[..., 1]) < 1e-12).sum(axis=1) == 2) & (centres > 0).all(axis=1)
-    order = np.argsort(centres[on_line, 0])
-    ahead.semilogx(centres[on_line, 0][order], strain[on_line][order], color=colour, label=name)
+    # The two cells that share a node on the line have nearly the same strain: take one.
+    order = np.argsort(centres[on_line, 0])[::2]
+    x, along = centres[on_line, 0][order], strain[on_line][order]
+    ahead.semilogx(x, along, color=colour, label=name)
 
 maps[0].set_ylabel("$y$")
-figure.colorbar(image, ax=maps, extend="max", label="|strain|", shrink=0.9)
+maps[1].tick_params(labelleft=False)
+figure.colorbar(image, ax=maps, extend="max", shrink=0.9).ax.set_title("|strain|", size=10)
 ahead.axhline(1, color="0.4", linestyle=":", label=r"the limit $1/\beta$")
 ahead.set(xlabel="distance ahead of the tip", ylabel="|strain|", ylim=(0, None))
 ahead.spines[["top", "right"]].set_visible(False)
 ahead.legend(frameon=False)
-figure.savefig(sys.argv[1], dpi=130)
+figure.savefig(sys.argv[1], dpi=130, bbox_inches="tight")

@@ -1,7 +1,6 @@
 """Running a case into a folder."""
 
 import contextlib
-import re
 import time
 from pathlib import Path
 from typing import Any
@@ -18,12 +17,10 @@ from strainwave.output.interrupts import noting_interrupts
 from strainwave.output.meter import Meter
 from strainwave.output.observers import Observers
 from strainwave.output.recorder import Recorder
+from strainwave.output.saver import Saver, comes_after
 from strainwave.parallel import on_root, reduce, warn
 from strainwave.solver.derived import exact_errors
 from strainwave.solver.simulation import Simulation
-
-CHECKPOINT_SECONDS = 60.0
-"""By default, the least time between checkpoints. They also take at most a twentieth of it."""
 
 
 def run(
@@ -55,7 +52,10 @@ def run(
         job = _Run(simulation, place, signals)
         stack.callback(job.close)
         try:
-            job.resume() if resume else job.start(overwrite)
+            if resume:
+                job.resume()
+            else:
+                job.start(overwrite)
             summary = job.finish(job.step_to_end(quiet))
         except StrainwaveError as error:
             job.fail(error)
@@ -73,9 +73,7 @@ class _Run:
         self._case, self._comm = simulation.case, simulation.comm
         self._description = describe(simulation.case, simulation.base)
         self._recorder: Recorder | None = None
-        self._claimed, self._saved_step = False, -1
-        self._next_save, self._stepping_seconds = time.monotonic() + CHECKPOINT_SECONDS, 0.0
-        self._first_step = 0
+        self._claimed, self._steps, self._seconds = False, 0, 0.0
 
     def start(self, overwrite: bool) -> None:
         """An old run is replaced only once the new case has passed every check."""
@@ -111,48 +109,36 @@ class _Run:
         progress = simulation.progress
         if progress.t > self._case.time.end * (1 + 1e-9):
             raise CaseError(f"time.end: the run has already reached t = {progress.t:g}. Raise it.")
-        self._saved_step = self._first_step = progress.step
         observers = Observers(simulation)
 
         def drop_what_came_after() -> None:
             folder.describe({"case": self._description})
-            folder.clear(lambda name: _comes_after(name, progress.step, len(position["frames"])))
+            folder.clear(lambda name: comes_after(name, progress.step, len(position["frames"])))
 
         self._claimed = True
         on_root(self._comm, drop_what_came_after)
         self._recorder = Recorder(folder.path, simulation, observers, position)
 
     def step_to_end(self, quiet: bool) -> str:
-        simulation, every = self._simulation, self._case.output.checkpoint_every
-        if self._case.time is None or self._recorder is None:
+        simulation, recorder = self._simulation, self._recorder
+        if self._case.time is None or recorder is None:
             return "done"
-        with contextlib.ExitStack() as stack:
-            meter = None
-            if not quiet and self._comm.rank == 0:
-                meter = Meter(simulation.progress.t, self._case.time.end)
-                stack.callback(meter.close)
+        saver = Saver(self._folder, simulation, recorder.position)
+        shown = not quiet and self._comm.rank == 0
+        with contextlib.closing(Meter(simulation.progress.t, self._case.time.end, shown)) as meter:
             while not simulation.finished:
                 began = time.monotonic()
-                flags = [bool(self._signals), every is None and began > self._next_save]
-                interrupted, overdue = reduce(self._comm, flags)
+                interrupted, due = reduce(self._comm, [len(self._signals), saver.is_due()])
                 if interrupted:
                     break
-                if overdue or (every and simulation.progress.step % every == 0):
-                    self._save()
-                step = simulation.progress.step
-                try:
-                    simulation.advance()
-                except SolveError:
-                    # A run can be stopped because of the very level that it has just reached.
-                    if simulation.progress.step > step:
-                        self._recorder.record()
-                    raise
-                self._recorder.record()
-                self._stepping_seconds += time.monotonic() - began
-                if meter:
-                    meter.show(simulation.progress)
-        if every != 0 or not simulation.finished:
-            self._save()
+                if due:
+                    saver.save()
+                self._step(recorder)
+                self._steps += 1
+                self._seconds += time.monotonic() - began
+                meter.show(simulation.progress)
+        if self._case.output.checkpoint_every != 0 or not simulation.finished:
+            saver.save()
         return "done" if simulation.finished else "interrupted"
 
     def finish(self, status: str, error: str | None = None) -> dict[str, Any]:
@@ -166,7 +152,7 @@ class _Run:
             "retries": progress.retries,
             "unknowns": simulation.problem.unknowns,
             "ranks": self._comm.size,
-            "seconds_per_step": self._stepping_seconds / max(progress.step - self._first_step, 1),
+            "seconds_per_step": self._seconds / max(self._steps, 1),
             "versions": versions(),
             "case": self._description,
         }
@@ -188,35 +174,17 @@ class _Run:
         if self._recorder:
             self._recorder.close()
 
+    def _step(self, recorder: Recorder) -> None:
+        step = self._simulation.progress.step
+        try:
+            self._simulation.advance()
+        except SolveError:
+            # A run can be stopped because of the very level that it has just reached.
+            if self._simulation.progress.step > step:
+                recorder.record()
+            raise
+        recorder.record()
+
     def _claim(self, overwrite: bool) -> None:
         on_root(self._comm, lambda: self._folder.claim(overwrite, {"case": self._description}))
         self._claimed = True
-
-    def _save(self) -> None:
-        step = self._simulation.progress.step
-        if self._recorder is None or step == self._saved_step:
-            return
-        began, folder = time.monotonic(), self._folder
-        checkpoint.save(folder.path, self._simulation, self._recorder.position())
-
-        def drop_older() -> None:
-            kept = [
-                path.name
-                for path in checkpoint.complete_checkpoints(folder.path)[: checkpoint.KEPT]
-            ]
-            folder.clear(
-                lambda name: name.startswith("checkpoints/") and name.split("/")[1] not in kept
-            )
-
-        on_root(self._comm, drop_older)
-        now = time.monotonic()
-        self._saved_step, self._next_save = step, now + max(CHECKPOINT_SECONDS, 20 * (now - began))
-
-
-def _comes_after(name: str, step: int, frames: int) -> bool:
-    """Whether a file of the run was written after the checkpoint at this step."""
-    if found := re.match(r"checkpoints/step-(\d+)", name):
-        return int(found[1]) > step
-    if found := re.match(r"fields/frame-(\d+)", name):
-        return int(found[1]) >= frames
-    return name in ("summary.json", "final.csv", "fields.pvd") or name.startswith("figures/")

@@ -10,7 +10,10 @@ Each step finds the acceleration `a` in
 
 from dataclasses import dataclass
 
+import ufl
+
 from strainwave_forms.algebra import Expr, blend
+from strainwave_forms.balance import Body
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,43 @@ class Scheme:
     load_weight: float
     strain_weight: Expr = 1
     stress_weight: Expr = 1
+    work_weight: Expr = 1 / 2
+    """In the stress that does the step's work."""
     acceleration_lag: float = 0.0
     """How far, in steps, the acceleration that is solved for lies before the new level."""
 
-    def implicit_strain(self, old: Expr, new: Expr) -> Expr:
-        return blend(self.strain_weight, old, new)
+
+@dataclass(frozen=True)
+class StepForms:
+    """The left side of a step's equation. `new_u` and `new_v` are expressions in `a`."""
+
+    body: Body
+    scheme: Scheme
+    old_u: Expr
+    old_v: Expr
+    new_u: Expr
+    new_v: Expr
+    a: Expr
+    test: Expr
+    dashpot_weight: Expr
+    """The scheme's `load_weight`, as a constant."""
+    absorbing: ufl.Measure | None
+
+    def implicit_strain(self) -> Expr:
+        return blend(self.scheme.strain_weight, ufl.grad(self.old_u), ufl.grad(self.new_u))
+
+    def unknown_part(self, stress: Expr) -> ufl.Form:
+        """The terms that depend on `a`, given the stress at the implicit strain."""
+        form = self.body.inertia(self.a, self.test)
+        form += self.body.internal_force(self.scheme.stress_weight * stress, self.test)
+        if self.absorbing:
+            velocity = blend(self.dashpot_weight, self.old_v, self.new_v)
+            form += self.body.dashpot(self.old_u, velocity, self.test, self.absorbing)
+        return form
+
+    def known_part(self) -> ufl.Form | None:
+        """The old level's share of the stress, if it has one."""
+        if isinstance(self.scheme.stress_weight, int):
+            return None
+        stress = self.body.law.stress(ufl.grad(self.old_u))
+        return self.body.internal_force((1 - self.scheme.stress_weight) * stress, self.test)

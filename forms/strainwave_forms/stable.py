@@ -28,6 +28,7 @@ def stable(excess: Expr) -> Scheme:
         velocity_weight=1.0,
         load_weight=1 / 2,
         stress_weight=1 / 2 + excess,
+        work_weight=1 / 2 + excess,
         acceleration_lag=1 / 2,
     )
 

@@ -22,7 +22,6 @@ from strainwave.solver.progress import Progress
 from strainwave.solver.simulation import Simulation
 
 FORMAT = 1
-KEPT = 2
 
 
 class Damaged(StrainwaveError):

@@ -9,11 +9,11 @@ SECONDS_BETWEEN_LINES = 10.0
 
 
 class Meter:
-    def __init__(self, start: float, end: float) -> None:
-        self._start, self._end = start, end
+    def __init__(self, start: float, end: float, shown: bool) -> None:
+        self._start, self._end, self._shown = start, end, shown
         self._began = self._printed = time.monotonic()
         self._bar = None
-        if sys.stdout.isatty():
+        if shown and sys.stdout.isatty():
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}, {remaining} left]"
@@ -21,7 +21,8 @@ class Meter:
 
     def show(self, progress: Progress) -> None:
         now = time.monotonic()
-        if self._bar is None and now < self._printed + SECONDS_BETWEEN_LINES:
+        too_soon = self._bar is None and now < self._printed + SECONDS_BETWEEN_LINES
+        if too_soon or not self._shown:
             return
         state = f"t = {progress.t:.4g}, step {progress.step}, strain {progress.max_strain:.4g}"
         if self._bar is not None:

@@ -2,14 +2,13 @@
 
 import basix
 import numpy as np
-import ufl
 from dolfinx import fem
 
 from strainwave.parallel import Floats, largest
 from strainwave.solver.problem import Problem
 from strainwave.solver.progress import Progress
-from strainwave_forms.algebra import Expr, blend
-from strainwave_forms.stable import front_sensor, stable, trapezoid_gain
+from strainwave_forms.algebra import Expr
+from strainwave_forms.stable import front_sensor, stable
 
 ROUND_OFF = 1e-13
 
@@ -30,12 +29,6 @@ class Damping:
         self._sense = assembler.values(list(sensor), problem.stress_rule[0])
         self.at_dofs: Floats | None = None
         """theta - 1/2 near fronts, or None if there is no front."""
-
-    def integrals(self, old: Expr, new: Expr) -> dict[str, Expr]:
-        """What `dissipation` and `needs_more` read, given a step's two strains."""
-        law = self._problem.law
-        stress = blend(self.scheme.stress_weight, law.stress(old), law.stress(new))
-        return {"power": ufl.inner(stress, new - old), "gain": trapezoid_gain(law, old, new)}
 
     def prepare(self, progress: Progress) -> None:
         problem = self._problem

@@ -1,0 +1,77 @@
+"""The level that a step is trying for, and Newmark's updates that lead to it."""
+
+import numpy as np
+from dolfinx import fem
+from petsc4py import PETSc
+
+from strainwave.parallel import anywhere
+from strainwave.solver.loads import not_finite
+from strainwave.solver.problem import Problem
+from strainwave_forms.scheme import Scheme, StepForms
+
+
+class TrialLevel:
+    """u = coasting_u + to_u * a, and likewise v. The problem changes only on `accept`."""
+
+    def __init__(self, problem: Problem, scheme: Scheme) -> None:
+        self._problem, self._scheme, constant = problem, scheme, problem.assembler.constant
+        own = [problem.function() for _ in range(5)]
+        self.u, self.v, self.a, self.coasting_u, self._coasting_v = own
+        self.to_u, self._to_v = constant(0.0), constant(0.0)
+        self._vectors = {
+            field: problem.keep(PETSc.Vec().createWithArray(field.x.array, comm=PETSc.COMM_SELF))
+            for field in (problem.u, problem.v, problem.a, problem.jerk, *own)
+        }
+        self.forms = StepForms(
+            problem.body,
+            scheme,
+            old_u=problem.u,
+            old_v=problem.v,
+            new_u=self.coasting_u + self.to_u * self.a,
+            new_v=self._coasting_v + self._to_v * self.a,
+            a=self.a,
+            test=problem.test,
+            dashpot_weight=constant(scheme.load_weight),
+            absorbing=problem.loads.absorbing,
+        )
+
+    def predict(self, start: float, end: float, old_lag: float) -> None:
+        """Set up a step, with `a` extrapolated. The old `a` holds `old_lag` before `start`."""
+        problem, scheme, dt = self._problem, self._scheme, end - start
+        self.to_u.value = to_u = scheme.displacement_weight * dt**2
+        self._to_v.value = to_v = scheme.velocity_weight * dt
+        self._spacing = dt * (1 - scheme.acceleration_lag) + old_lag
+        self._set_sum(self.coasting_u, problem.u, dt, problem.v)
+        self._vectors[self.coasting_u].axpy(dt**2 / 2 - to_u, self._vectors[problem.a])
+        self._set_sum(self._coasting_v, problem.v, dt - to_v, problem.a)
+        self._set_sum(self.a, problem.a, self._spacing, problem.jerk)
+
+        # The lifting: held dofs take u and v from their data, and `a` from the velocity update.
+        held, u, v, a = problem.grips.dofs, self.u.x.array, self.v.x.array, self.a.x.array
+        problem.grips.advance(start, end, problem.u.x.array, u, v)
+        for grip in problem.grips.each:
+            if grip.moves and anywhere(problem.comm, ~np.isfinite(u[grip.dofs]).all()):
+                raise not_finite(grip.key, end)
+        self._held_values = u[held], v[held]
+        a[held] = (v[held] - self._coasting_v.x.array[held]) / to_v
+        self.coasting_u.x.array[held] = u[held] - to_u * a[held]
+
+    def complete(self) -> None:
+        """Bring u and v up to date with `a`."""
+        self._set_sum(self.u, self.coasting_u, float(self.to_u.value), self.a)
+        self._set_sum(self.v, self._coasting_v, float(self._to_v.value), self.a)
+        held = self._problem.grips.dofs
+        self.u.x.array[held], self.v.x.array[held] = self._held_values
+
+    def accept(self) -> None:
+        problem, vectors, rate = self._problem, self._vectors, 1 / self._spacing
+        self._set_sum(problem.jerk, self.a, -1.0, problem.a)
+        vectors[problem.jerk].scale(rate)
+        for accepted, new in ((problem.u, self.u), (problem.v, self.v), (problem.a, self.a)):
+            accepted.x.array[:] = new.x.array
+
+    def _set_sum(
+        self, out: fem.Function, base: fem.Function, weight: float, term: fem.Function
+    ) -> None:
+        """out = base + weight * term, ghosts included, in one pass and with no temporary."""
+        self._vectors[out].waxpy(weight, self._vectors[term], self._vectors[base])
