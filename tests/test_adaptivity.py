@@ -129,6 +129,32 @@ def test_a_projection_past_the_limit_falls_back(monkeypatch):
     assert errors(states[-1], behind)[0] < 2.5e-3
 
 
+def pulsed_bar(pulse, end, cells=50, levels=4, **tables):
+    boundary = {"left": sw.Displacement(0), "right": sw.Traction(pulse)}
+    mesh, adapt = sw.Interval(0, 1, cells), sw.Adapt(levels=levels)
+    return sw.Case(mesh=mesh, boundary=boundary, time=sw.Time(end=end), adapt=adapt, **tables)
+
+
+@pytest.mark.parametrize("centre", [0.02, 0.5, 0.507])
+def test_a_short_pulse_is_resolved_however_late_it_comes(centre):
+    pulse = f"where(abs(t - {centre}) < 0.01, cos(pi*(t - {centre})/0.02)^2, 0)"
+    assert sw.solve(pulsed_bar(pulse, centre + 0.03)).work == pytest.approx(0.02 * 3 / 8, rel=0.01)
+
+
+def test_a_preload_does_not_hide_a_small_wave():
+    pulse = "0.1 + where(t < 0.05, 1e-3*sin(pi*t/0.05)^2, 0)"
+    state = sw.solve(pulsed_bar(pulse, 0.3, initial=sw.Initial(displacement="static")))
+    assert state.max_strain - 0.1 == pytest.approx(1e-3, rel=0.03)
+
+
+def test_a_preloaded_crack_stays_still():
+    changes = {"analysis": "dynamic", "time__end": 0.1, "initial__displacement": "static"}
+    state = sw.solve(
+        case("strip-crack", mesh__cells=[16, 2], adapt={"levels": 2, "tolerance": 0.1}, **changes)
+    )
+    assert state.kinetic < 1e-20 * state.stored
+
+
 def test_the_papers_nested_uniform_refinement():
     problem = case("manufactured", mesh__cells=4, adapt={"levels": 3, "strategy": "uniform"})
     states = list(sw.simulate(problem))

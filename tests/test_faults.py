@@ -87,17 +87,23 @@ pathlib.Path.open, files.GrowingCsv.append = full_open, full_append
     assert len(table(tmp_path / "history.csv")["t"]) == summary(tmp_path)["steps"] + 1
 
 
-def test_an_error_on_one_rank_alone(ranks, tmp_path):
-    fault = """
-from strainwave import cli
+@pytest.mark.parametrize("error", ["ZeroDivisionError", "CaseError"])
+def test_an_error_on_one_rank_alone(ranks, error, tmp_path):
+    # By the fifth step, a direct solver holds factors that only all ranks together can free.
+    fault = f"""
+from strainwave import CaseError, parallel
 from strainwave.solver.stepper import Stepper
-cli.SECONDS_FOR_OTHER_RANKS = 0.5
-if MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
-    Stepper.step = lambda *arguments: 1 / 0
+parallel.SECONDS_FOR_OTHER_RANKS, step = 0.5, Stepper.step
+def fail(self, progress, end):
+    if progress.step == 5 and MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
+        raise {error}("on one rank")
+    return step(self, progress, end)
+Stepper.step = fail
 """
-    result = spawn(*SHORT, "--out", tmp_path, ranks=ranks, program=patched(fault))
+    direct = "--set=solver.petsc={ksp_type='preonly', pc_type='lu'}"
+    result = spawn(*SHORT, "--out", tmp_path, direct, ranks=ranks, program=patched(fault))
     assert result.status != 0
-    assert result.err.count("ZeroDivisionError") == 1
+    assert result.err.count("on one rank") == 1
     assert "Traceback" not in result.err
 
 

@@ -32,6 +32,7 @@ EUROPEAN = "0;0\n0,5;1,25\n1;-2e-3\n"
         ("impact", ["load.body=" + "sin(" * 50 + "x" + ")" * 50], "nests deeper"),
         ("impact", ["load.body=x" + "+x" * 1500], "longer than"),
         ("impact", ["load.body=log(-x)"], "load.body: is NaN"),
+        ("impact", ["load.body=sqrt(0.01 - t)"], "load.body: is NaN"),
         ("impact", ["material.beta=nan"], "material.beta: must be a finite number"),
         ("impact", ["material.beta=-1"], "material.beta: must be 0 (linear) or positive"),
         ("impact", ["material.beta=true"], "material.beta: must be a number"),

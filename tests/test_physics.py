@@ -8,7 +8,7 @@ import ufl
 from dolfinx import fem, mesh
 
 import strainwave as sw
-from helpers import FIXED, by_x, case, imbalance, series, table
+from helpers import FIXED, by_x, case, imbalance, series, spawn, table
 
 TITANIUM, STEEL = (4500 * 110e9) ** 0.5, (7850 * 200e9) ** 0.5
 MICRO = 1e-6
@@ -197,6 +197,46 @@ def test_own_mesh_expressions_and_law_from_python():
     state = sw.solve(problem)
     assert state.u.function_space.mesh is domain
     assert state.u.x.array.max() == pytest.approx(0.5 * 1 + 0.5 * 0.5)
+
+
+def test_own_functions_reach_probes_and_own_constants_may_be_updated(tmp_path):
+    domain = mesh.create_unit_interval(MPI.COMM_WORLD, 4)
+    modulus, end = (
+        fem.Function(fem.functionspace(domain, ("Lagrange", 1))),
+        fem.Constant(domain, 0.0),
+    )
+    modulus.interpolate(lambda x: 1 + 4 * x[0])
+    tables = {"mesh": sw.Mesh(dolfinx=domain), "material": sw.Material(modulus=modulus)}
+    pulled = {"left": sw.Displacement(0), "right": sw.Traction(1)}
+    output = sw.Output(probes={"p": 0.125}, plots=False)
+    sw.run(sw.Case(analysis="static", boundary=pulled, output=output, **tables), tmp_path)
+    assert table(tmp_path / "probes.csv")["p.stress"] == pytest.approx([1])
+    for condition in (sw.Traction, sw.Displacement):
+        end.value, states = 0.0, []
+        for state in sw.simulate(
+            sw.Case(boundary={"right": condition(end)}, time={"end": 1}, **tables)
+        ):
+            end.value = 0.1 * state.t
+            states.append(state)
+        assert states[-1].work > 1e-4
+        assert imbalance(states) < 1e-9
+
+
+def test_keeping_too_many_states_is_explained():
+    script = """
+import strainwave as sw
+bar = sw.Case(analysis="static", mesh=sw.Interval(0, 1, 2), boundary={"left": sw.Displacement(1)})
+from mpi4py import MPI
+taken, kept = [MPI.COMM_SELF.Dup() for _ in range(1900)], []
+for keep in [False] * 60 + [True] * 60:
+    kept += [sw.solve(bar)] * keep
+    print(len(kept))
+"""
+    if "MPICH" not in MPI.Get_library_version():
+        pytest.skip("the limit of 2,048 communicators is MPICH's")
+    result = spawn(program=("-c", script))
+    assert "CaseError: too many meshes" in result.err
+    assert result.out.split()[60] == "1"
 
 
 def test_states_stay_valid_and_steps_land_on_frames():

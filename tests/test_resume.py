@@ -129,6 +129,13 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(name, tmp_path, caplo
     assert table(folder / "history.csv")["t"][-1] == 0.3
 
 
+def test_a_finished_run_without_a_checkpoint_is_not_started_again(tmp_path):
+    short_run(tmp_path, output__checkpoint_every=0)
+    with pytest.raises(sw.CaseError, match="finished run with no checkpoint"):
+        short_run(tmp_path, 0.1, resume=True)
+    assert summary(tmp_path)["time"] == 0.2
+
+
 def test_there_must_be_a_run_to_resume(tmp_path):
     with pytest.raises(sw.CaseError, match="holds no strainwave run"):
         short_run(tmp_path / "typo", resume=True)

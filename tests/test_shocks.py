@@ -250,6 +250,36 @@ def test_static_strain_within_a_ten_thousandth_of_the_limit():
     assert state.stress.x.array == pytest.approx(100, rel=1e-8)
 
 
+def test_an_own_law_stays_on_its_first_branch():
+    def strain(law, end):
+        boundary = {"left": sw.Displacement(0), "right": end}
+        bar = sw.Interval(0, 1, 9)
+        return sw.solve(
+            sw.Case(analysis="static", mesh=bar, material=law, boundary=boundary)
+        ).max_strain
+
+    for traction in (4, 10, 300):
+        assert strain({"stress": "tan(strain)"}, sw.Traction(traction)) == pytest.approx(
+            np.arctan(traction)
+        )
+    with pytest.raises(sw.SolveError, match="strain limit"):
+        strain({"stress": "tan(strain)"}, sw.Displacement(4))
+
+
+def test_an_own_law_may_have_a_tiny_limit():
+    def saturation(beta):
+        law = {"stress": "strain/sqrt(1 - (beta*strain)^2)", "beta": beta}
+        problem = case("impact", mesh__cells=30, material=law, boundary__right__velocity=1 / beta)
+        return beta * sw.solve(problem).max_strain
+
+    assert saturation(1e13) == pytest.approx(saturation(1), rel=1e-7)
+
+
+def test_a_heavy_part_at_rest_does_not_loosen_newton():
+    problem = case("impact", mesh__cells=100, material__density="where(x < 0.1, 1e8, 1)")
+    assert imbalance(list(sw.simulate(problem))) < 1e-7
+
+
 def test_static_grips_beyond_the_limit_fail_with_the_load_reached():
     boundary = {"left": sw.Displacement(0), "right": sw.Displacement(1.25)}
     bar = sw.Case(

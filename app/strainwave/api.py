@@ -1,6 +1,5 @@
 """Solving from Python: a generator of states."""
 
-import contextlib
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -81,14 +80,14 @@ class State:
 
 def simulate(case: Case, comm: MPI.Intracomm = MPI.COMM_WORLD) -> Iterator[State]:
     """Yield the state at t = 0 and after each step. A static case has one state."""
-    with contextlib.closing(Simulation(case, comm)) as simulation:
+    with Simulation(case, comm) as simulation:
         for _ in simulation.levels():
             yield State(simulation)
 
 
 def solve(case: Case, comm: MPI.Intracomm = MPI.COMM_WORLD) -> State:
     """The final state."""
-    with contextlib.closing(Simulation(case, comm)) as simulation:
+    with Simulation(case, comm) as simulation:
         for _ in simulation.levels():
             pass
         return State(simulation)

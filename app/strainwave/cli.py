@@ -19,7 +19,6 @@ from strainwave.environment import require_dolfinx
 from strainwave.errors import StrainwaveError
 
 INTERRUPTED, UNEXPECTED = 130, 1
-SECONDS_FOR_OTHER_RANKS = 5.0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -48,21 +47,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
         finished = getattr(_load_commands(), options.command)(options)
         return 0 if finished else INTERRUPTED
     except StrainwaveError as error:
-        return _fail(f"strainwave: error: {error}", error.exit_status)
-    except BrokenPipeError:
-        return _fail("strainwave: error: standard output was closed.", UNEXPECTED)
-    except KeyboardInterrupt:
-        return _fail("strainwave: interrupted.", INTERRUPTED)
-    except MemoryError:
-        return _fail("strainwave: error: out of memory. Use fewer cells, or more machines.", 3)
+        return _fail(error, f"error: {error}", error.exit_status)
+    except BrokenPipeError as error:
+        return _fail(error, "error: standard output was closed.", UNEXPECTED)
+    except KeyboardInterrupt as error:
+        return _fail(error, "interrupted.", INTERRUPTED)
+    except MemoryError as error:
+        return _fail(error, "error: out of memory. Use fewer cells, or more machines.", 3)
     except Exception as error:
         if os.environ.get("STRAINWAVE_TRACEBACK"):
             traceback.print_exc()
-        return _fail(
-            f"strainwave: internal error: {type(error).__name__}: {str(error)[:1000]}\n"
-            "Please report it, with the output of a run with STRAINWAVE_TRACEBACK=1.",
-            UNEXPECTED,
+        message = (
+            f"internal error: {type(error).__name__}: {str(error)[:1000]}\n"
+            "Please report it, with the output of a run with STRAINWAVE_TRACEBACK=1."
         )
+        return _fail(error, message, UNEXPECTED)
 
 
 def _load_commands() -> ModuleType:
@@ -82,25 +81,18 @@ def _launcher_rank() -> int:
     return int(next(filter(None, ranks), 0))
 
 
-def _fail(message: str, status: int) -> int:
+def _fail(error: BaseException, message: str, status: int) -> int:
     """Print an error once. If other ranks do not share it, they wait for us: end them."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    shared = True
-    if mpi and mpi.COMM_WORLD.size > 1:
-        # Messages between two ranks cannot be mistaken for a collective that others are in.
-        comm = mpi.COMM_WORLD
-        others = [rank for rank in range(comm.size) if rank != comm.rank]
-        requests = [comm.Isend(b"", rank) for rank in others]
-        requests += [comm.Irecv(bytearray(), rank) for rank in others]
-        deadline = time.monotonic() + SECONDS_FOR_OTHER_RANKS
-        while not (shared := mpi.Request.Testall(requests)) and time.monotonic() < deadline:
-            time.sleep(0.005)
-    if mpi and not shared:
-        print(f"{message} (on rank {mpi.COMM_WORLD.rank})", file=sys.stderr, flush=True)
-        time.sleep(0.2)  # The launcher drops output that is still on its way.
-        mpi.COMM_WORLD.Abort(status)
-    if not (mpi.COMM_WORLD.rank if mpi else _launcher_rank()):
-        print(message, file=sys.stderr, flush=True)
+    parallel, rank = sys.modules.get("strainwave.parallel"), _launcher_rank()
+    if parallel:
+        comm = parallel.MPI.COMM_WORLD
+        rank = comm.rank
+        if not parallel.is_shared(comm, error):
+            print(f"strainwave: {message} (on rank {rank})", file=sys.stderr, flush=True)
+            time.sleep(0.2)  # The launcher drops output that is still on its way.
+            comm.Abort(status)
+    if rank == 0:
+        print(f"strainwave: {message}", file=sys.stderr, flush=True)
     return status
 
 

@@ -24,6 +24,13 @@ class OutputError(StrainwaveError):
     """Results cannot be written."""
 
 
+def not_finite(key: str, t: float) -> CaseError:
+    return CaseError(
+        f"{key}: is NaN or infinite at t = {t:g}. Look for a division by zero, or a root or "
+        "logarithm of a negative number."
+    )
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, and lists them all."""
     names = sorted(known)

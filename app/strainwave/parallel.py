@@ -1,6 +1,9 @@
 """Keeping ranks in step: shared results, shared errors, and messages printed once."""
 
+import contextlib
+import gc
 import logging
+import time
 from collections.abc import Callable, Sequence
 
 from mpi4py import MPI
@@ -8,11 +11,49 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
-from strainwave.errors import StrainwaveError
+from strainwave.errors import CaseError, StrainwaveError
 
 type Floats = NDArray[np.float64]
 type Indices = NDArray[np.integer]
 type Mask = NDArray[np.bool_]
+
+SECONDS_FOR_OTHER_RANKS, FAILURE_TAG = 5.0, 30_917
+SPARE_COMMUNICATORS = 48
+
+
+def is_shared(comm: MPI.Intracomm, error: BaseException) -> bool:
+    """Whether every rank has failed. If not, the others are waiting: make no collective call."""
+    if "is_shared" not in vars(error):
+        # Messages between two ranks cannot be mistaken for a collective that others are in.
+        others = [rank for rank in range(comm.size) if rank != comm.rank]
+        requests = [comm.Isend(b"", rank, FAILURE_TAG) for rank in others]
+        requests += [comm.Irecv(bytearray(), rank, FAILURE_TAG) for rank in others]
+        deadline = time.monotonic() + SECONDS_FOR_OTHER_RANKS
+        while not (shared := MPI.Request.Testall(requests)) and time.monotonic() < deadline:
+            time.sleep(0.005)
+        vars(error)["is_shared"] = shared
+    return bool(vars(error)["is_shared"])
+
+
+def require_communicators(comm: MPI.Intracomm) -> None:
+    """Every live mesh holds a few of MPI's communicators, and DOLFINx aborts if none is left."""
+
+    def too_few() -> bool:
+        spare: list[MPI.Intracomm] = []
+        with contextlib.suppress(MPI.Exception):
+            while len(spare) < SPARE_COMMUNICATORS:
+                spare.append(MPI.COMM_SELF.Dup())
+        for communicator in spare:
+            communicator.Free()
+        return anywhere(comm, len(spare) < SPARE_COMMUNICATORS)
+
+    if too_few():
+        gc.collect()
+        if too_few():
+            raise CaseError(
+                "too many meshes are alive for MPI, which allows a few hundred. "
+                "Keep the numbers or arrays that you need from each State, and not the State."
+            )
 
 
 def on_every_rank[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:

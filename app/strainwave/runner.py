@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from strainwave.case.model import Case
 from strainwave.errors import CaseError, OutputError, SolveError, StrainwaveError
+from strainwave.mesh.build import communicator_for
 from strainwave.output import checkpoint
 from strainwave.output.describe import describe, differences, versions
 from strainwave.output.files import write_json
@@ -18,7 +19,7 @@ from strainwave.output.meter import Meter
 from strainwave.output.observers import Observers
 from strainwave.output.recorder import Recorder
 from strainwave.output.saver import Saver, comes_after
-from strainwave.parallel import on_root, reduce, warn
+from strainwave.parallel import is_shared, on_root, reduce, warn
 from strainwave.solver.derived import exact_errors
 from strainwave.solver.simulation import Simulation
 
@@ -39,7 +40,7 @@ def run(
     """
     if resume and overwrite:
         raise CaseError("--resume and --overwrite contradict each other. Give one of them.")
-    place = RunFolder(Path(folder))
+    place, comm = RunFolder(Path(folder)), communicator_for(case.mesh, comm)
     with contextlib.ExitStack() as stack:
         stack.callback(place.release)
         if resume:
@@ -47,8 +48,9 @@ def run(
             on_root(comm, place.lock)
         else:
             on_root(comm, lambda: place.check_usable(overwrite))
-        signals = stack.enter_context(noting_interrupts())
-        simulation = stack.enter_context(contextlib.closing(Simulation(case, comm)))
+        # A static solve has no step to finish and nothing to save.
+        signals = stack.enter_context(noting_interrupts()) if case.time else []
+        simulation = stack.enter_context(Simulation(case, comm))
         job = _Run(simulation, place, signals)
         stack.callback(job.close)
         try:
@@ -63,7 +65,7 @@ def run(
     if case.output.plots and summary["status"] == "done":
         from strainwave.plots.run import plot_run
 
-        on_root(simulation.comm, lambda: plot_run(place.path))
+        on_root(comm, lambda: plot_run(place.path))
     return summary
 
 
@@ -100,6 +102,11 @@ class _Run:
             )
         position = checkpoint.restore(folder.path, simulation)
         if position is None or self._case.time is None:
+            if on_root(self._comm, folder.is_done):
+                raise CaseError(
+                    f"{folder.path} holds a finished run with no checkpoint to continue from. "
+                    "Replace it with --overwrite, or choose another folder with --out."
+                )
             warn(
                 self._comm,
                 f"{folder.path} has no checkpoint, so the run starts from the beginning.",
@@ -162,7 +169,7 @@ class _Run:
         return summary
 
     def fail(self, error: StrainwaveError) -> None:
-        if not self._claimed:
+        if not (self._claimed and is_shared(self._comm, error)):
             return
         if isinstance(error, OutputError):
             self.close()

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
 
 import ufl
 from numpy.polynomial.legendre import leggauss
@@ -105,9 +107,8 @@ class FormulaLaw(Law):
     def secant(self, strain: Expr) -> Expr:
         size = self._size(strain)
         # Formulas such as exp(e) - 1 lose every digit near zero; their slopes do not.
-        return ufl.conditional(
-            ufl.lt(abs(size), 1e-12), derivative_of(self.curve, size / 2), self.curve(size) / size
-        )
+        mean_slope = (self._slope_at_rest(size) + self.tangent(strain)) / 2
+        return ufl.conditional(self._near_rest(strain), mean_slope, self.curve(size) / size)
 
     def tangent(self, strain: Expr) -> Expr:
         return derivative_of(self.curve, self._size(strain))
@@ -118,9 +119,23 @@ class FormulaLaw(Law):
         return size * integrate_to_one(lambda s: self.curve(s * size), margin)
 
     def saturation(self, strain: Expr) -> Expr:
-        tangent = self.tangent(strain)
+        size, tangent = self._size(strain), self.tangent(strain)
+        # A law such as tan(e) rises again beyond its limit, so it must rise all the way here.
+        # The uneven spacing keeps a periodic law from hiding between the samples.
+        samples = [0.0, *(size * self.curve((k / 8) ** 1.37 * size) for k in range(1, 9))]
+        rises = reduce(ufl.And, (ufl.lt(a, b) for a, b in pairwise(samples)))
         hyperbolic = ufl.And(ufl.gt(tangent, 0), ufl.lt(tangent, 1 / TINY**2))
-        return ufl.conditional(ufl.And(hyperbolic, ufl.gt(self.secant(strain), 0)), 0.0, 2.0)
+        return ufl.conditional(
+            ufl.And(hyperbolic, ufl.Or(self._near_rest(strain), rises)), 0.0, 2.0
+        )
+
+    def _slope_at_rest(self, size: Expr) -> Expr:
+        return derivative_of(self.curve, ufl.conditional(ufl.lt(size, 0), -TINY, TINY))
+
+    def _near_rest(self, strain: Expr) -> Expr:
+        size = self._size(strain)
+        change = abs(self.tangent(strain) / self._slope_at_rest(size) - 1)
+        return ufl.And(ufl.lt(change, 1e-6), ufl.lt(abs(size), 1e-6))
 
     @staticmethod
     def _size(strain: Expr) -> Expr:

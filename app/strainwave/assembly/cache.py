@@ -13,7 +13,9 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import basix
 import ffcx
+import ufl
 
 from strainwave.errors import CaseError
 
@@ -70,8 +72,9 @@ def _toolchain() -> str:
     features = platform.node()
     with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
         features = next(line for line in lines if line.startswith(("flags", "Features")))
+    versions = [package.__version__ for package in (basix, ffcx, ufl)]
     loop = [Path(__file__).with_name(name).read_text() for name in ("loop.py", "loop.c")]
-    return str([features, platform.machine(), platform.libc_ver(), FLAGS, ffcx.__version__, loop])
+    return str([features, platform.machine(), platform.libc_ver(), FLAGS, versions, loop])
 
 
 def _compile(source: str, target: Path) -> None:

@@ -129,6 +129,10 @@ def is_python_value(value: Any) -> bool:
     return callable(value) or hasattr(value, "ufl_shape")
 
 
+def is_zero(value: Any) -> bool:
+    return isinstance(value, float) and value == 0
+
+
 def as_value(value: Any) -> Any:
     return value if isinstance(value, str) or is_python_value(value) else as_number(value, {})
 

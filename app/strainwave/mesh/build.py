@@ -13,12 +13,19 @@ from strainwave.case.model import Mesh
 from strainwave.errors import CaseError
 from strainwave.mesh import builtin
 from strainwave.mesh.domain import Domain, MeshData, distribute, domain_of, facet_vertices
-from strainwave.parallel import anywhere, largest, on_every_rank
+from strainwave.parallel import anywhere, largest, on_every_rank, require_communicators
 
 MAX_UNKNOWNS = 100_000_000
 
 
+def communicator_for(table: Mesh, default: MPI.Intracomm) -> MPI.Intracomm:
+    """The user's own mesh keeps its communicator."""
+    return default if table.dolfinx is None else table.dolfinx.comm
+
+
 def build_domain(table: Mesh, comm: MPI.Intracomm) -> Domain:
+    comm = communicator_for(table, comm)
+    require_communicators(comm)
     if table.dolfinx is not None:
         return _users_domain(table)
     if table.cells:

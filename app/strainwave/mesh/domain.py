@@ -138,6 +138,9 @@ def domain_of(mesh: dmesh.Mesh, comm: MPI.Intracomm) -> Domain:
     sharing.scatter_reverse(la.InsertMode.add)
     sharing.scatter_forward()
     boundary = np.argwhere((sharing.array == 1)[facets]).astype(np.int32)
-    keys = topology.original_cell_index[:owned]
+    try:
+        keys = topology.original_cell_index[:owned]
+    except RuntimeError:  # A submesh has none.
+        keys = np.arange(*topology.index_map(dim).local_range)
     everything = np.ones(len(boundary), dtype=bool)
     return Domain(mesh, comm, keys, boundary, {WHOLE_BOUNDARY: everything}, {})

@@ -18,7 +18,7 @@ from strainwave.case.model import MAX_LEVELS
 from strainwave.errors import CaseError
 from strainwave.mesh.domain import Domain, coordinate_element, facet_vertices
 from strainwave.mesh.points import tabulate
-from strainwave.parallel import Indices, Mask, anywhere
+from strainwave.parallel import Indices, Mask, anywhere, require_communicators
 
 PATH_BITS = 2 * MAX_LEVELS + 2
 PATH_MASK = (1 << PATH_BITS) - 1
@@ -111,6 +111,7 @@ class Forest:
 
     def domain(self, leaves: Leaves) -> tuple[Domain, Leaves]:
         """The DOLFINx mesh of some leaves, and those leaves in its order."""
+        require_communicators(self._comm)
         base, element = self.base, self.base.coordinate_element
         weights = np.rint(barycentric(element.points) @ leaves.corners).astype(np.int64)
         keys, first, nodes = np.unique(

@@ -107,7 +107,11 @@ def _python_fingerprint(value: Any, key: str, domain: Domain) -> str:
     form = expression * ufl.dx(domain.mesh)
     content = [form.signature(), *(constant.value.tolist() for constant in form.constants())]
     for function in form.coefficients():
-        dofmap = function.function_space.dofmap
-        owned = function.x.array[: dofmap.index_map.size_local * dofmap.index_map_bs]
-        content.append(f"{reduce(domain.comm, [owned @ owned])[0]:.9e}")
+        space = function.function_space
+        places = space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local]
+        squares = (function.x.array.reshape(-1, space.dofmap.index_map_bs)[: len(places)] ** 2).sum(
+            axis=1
+        )
+        moments = reduce(domain.comm, [squares.sum(), *(squares @ places**2)])
+        content.append([f"{moment:.8e}" for moment in moments])
     return _digest(str(content).encode())

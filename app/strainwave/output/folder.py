@@ -51,6 +51,9 @@ class RunFolder:
         self.clear(lambda name: name != RECORD)
         self.describe(description)
 
+    def is_done(self) -> bool:
+        return _read_json(self.path / "summary.json").get("status") == "done"
+
     def describe(self, description: dict[str, Any]) -> None:
         write_json(self.path / RECORD, {"program": "strainwave", "format": FORMAT, **description})
 

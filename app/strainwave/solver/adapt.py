@@ -1,16 +1,19 @@
 """Adaptive meshes: when to change the mesh, to what, and how the state follows."""
 
+from functools import cached_property
+
 import numpy as np
 
+from strainwave.case.fields import is_zero
 from strainwave.case.model import Adapt, Case
 from strainwave.mesh.build import check_size
 from strainwave.mesh.domain import Domain
 from strainwave.mesh.forest import Forest, Leaves, depth
 from strainwave.parallel import Floats, Indices, anywhere, total
-from strainwave.solver.boundary import conditions_of
+from strainwave.solver.boundary import placed_conditions
 from strainwave.solver.energy import Gauge
-from strainwave.solver.indicator import Indicator
-from strainwave.solver.loads import is_zero
+from strainwave.solver.indicator import ROUND_OFF, Indicator
+from strainwave.solver.lookahead import Lookahead
 from strainwave.solver.problem import Problem
 from strainwave.solver.progress import Progress
 from strainwave.solver.transfer import Transfer
@@ -31,13 +34,20 @@ class Adapter:
         self._forest = Forest(base)
         self.rebuild(self._forest.roots.keys, least_level * base.dim)
 
+    def least_rate(self, t: float) -> float:
+        """How many nodes steps must take waves to cross in unit time, to follow the data."""
+        return self._lookahead.least_rate(t)
+
     def rebuild(self, keys: Indices, depths: Indices | int) -> None:
         """Start afresh on the mesh that has these depths at these nodes."""
         self._adopt(*self._problem_on(self._forest.grow(keys, depths)))
 
-    def refine_for_start(self, energy: float) -> bool:
+    def refine_for_start(self) -> bool:
         """Refine for a static solution or the initial data. Returns whether the mesh changed."""
-        needed = np.maximum(self._needed(energy), self._present)
+        gauge, start = Gauge(self.problem, self.problem.u, self.problem.v, {}), Progress()
+        gauge.measure()
+        gauge.record(start)
+        needed = np.maximum(self._needed(start), self._present)
         if self._case.time and self._settings.strategy == "uniform":
             return False
         if self._case.time:
@@ -55,12 +65,16 @@ class Adapter:
     def review(self, progress: Progress) -> bool:
         """Change the mesh if waves are about to leave its fine part, or much of it is idle."""
         if self._settings.strategy == "uniform":
-            return self._change(self._depths(self._needed(0.0)), progress)
+            return self._change(self._depths(self._needed(progress)), progress)
         if progress.crossed < REVIEW_AFTER:
             return False
         comm, present = self.problem.comm, depth(self._leaves.keys)
         progress.crossed, progress.mesh_reviews = 0.0, progress.mesh_reviews + 1
-        needed = self._needed(progress.peak_energy)
+        needed, driven = self._needed(progress), self._driven_cells()
+        coming = self._levels[0] + self._lookahead.level(progress.t)
+        if coming == self._levels[0] and progress.peak_motion <= ROUND_OFF * progress.stored:
+            return False  # Any change of mesh would disturb a body at rest under its preload.
+        needed[driven] = np.maximum(needed[driven], coming)
         soon = self._indicator.widen(needed, self._present, 3, most_hops=3)
         urgent = anywhere(comm, (self._depths(soon) > present).any())
         if not urgent and progress.mesh_reviews % COARSEN_EVERY:
@@ -71,6 +85,12 @@ class Adapter:
             return False
         finer_only = np.maximum(depths, present)
         return self._change(depths, progress) or self._change(finer_only, progress)
+
+    @cached_property
+    def _lookahead(self) -> Lookahead:
+        assert self._case.time
+        base = Problem(self._case, self._forest.base)
+        return Lookahead(base, self._case.time.end, self._settings.levels)
 
     def _change(self, depths: Indices, progress: Progress) -> bool:
         """Move to a new mesh by projection or else interpolation, unless both strain it too far."""
@@ -109,11 +129,11 @@ class Adapter:
         self._leaves, self._present = leaves, depth(leaves.keys) / self._dim
         self._indicator = Indicator(problem)
 
-    def _needed(self, energy: float) -> Floats:
+    def _needed(self, progress: Progress) -> Floats:
         if self._settings.strategy == "uniform":
             return self._clip(self._present + 1)
         tolerance = self._settings.tolerance
-        return self._clip(self._indicator.needed_levels(self._present, tolerance, energy))
+        return self._clip(self._indicator.needed_levels(self._present, tolerance, progress))
 
     def _widened(self, needed: Floats) -> Indices:
         margin = MARGIN[self._dim]
@@ -133,7 +153,7 @@ class Adapter:
         domain = self.problem.domain
         moving = {grip.key for grip in self.problem.grips.each if grip.moves}
         driven = np.zeros(len(domain.boundary), dtype=bool)
-        for (key, _, condition), mask in zip(conditions_of(self._case), domain.parts, strict=True):
+        for key, condition, mask in placed_conditions(self._case, domain):
             if key in moving or (condition.kind == "traction" and not is_zero(condition.value)):
                 driven |= mask
         return domain.boundary[driven, 0]

@@ -19,12 +19,18 @@ from strainwave_forms.algebra import derivative_of
 GAUSS_POINTS, GAUSS_WEIGHTS = 0.5 + 0.15**0.5 * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
 
 
-def conditions_of(case: Case) -> list[tuple[str, str, Boundary]]:
+def _conditions_of(case: Case) -> list[tuple[str, str, Boundary]]:
     """Each condition's dotted key and boundary name. An exact solution holds every boundary."""
     if case.exact:
         held = Boundary.model_construct(displacement=case.exact.displacement)
         return [("exact.displacement", WHOLE_BOUNDARY, held)]
     return [(f"boundary.{name}.{part.kind}", name, part) for name, part in case.conditions()]
+
+
+def placed_conditions(case: Case, domain: Domain) -> list[tuple[str, Boundary, Mask]]:
+    """Each condition with its dotted key, and its mask over the domain's boundary."""
+    pairs = zip(_conditions_of(case), domain.parts, strict=True)
+    return [(key, condition, mask) for (key, _, condition), mask in pairs]
 
 
 def with_parts(domain: Domain, case: Case) -> Domain:
@@ -33,7 +39,7 @@ def with_parts(domain: Domain, case: Case) -> Domain:
     cells, facets = domain.boundary.T
     midpoints = basix.geometry(domain.mesh.basix_cell())[facet_vertices(domain.mesh)].mean(axis=1)
     parts: list[Mask] = []
-    for _, name, condition in conditions_of(case):
+    for _, name, condition in _conditions_of(case):
         mask = domain.facets_of(name)
         if condition.where is not None:
             key = f"boundary.{name}.where"
@@ -60,6 +66,8 @@ class Grip:
     is_velocity: bool
     dofs: Indices
     moves: bool
+    varies: bool
+    """Whether its data change in time."""
     sample: Callable[[float], tuple | Floats]
     """The prescribed value and its first two time derivatives."""
     integral: Callable[[float, float], float | Floats]
@@ -74,7 +82,7 @@ class Grips:
         self._space, self._assembler, self._data = space, assembler, data
         self.each = [
             self._grip(key, condition, self._dofs_on(domain.boundary[mask]))
-            for (key, _, condition), mask in zip(conditions_of(case), domain.parts, strict=True)
+            for key, condition, mask in placed_conditions(case, domain)
             if condition.holds
         ]
         dof_map = space.dofmap.index_map
@@ -113,7 +121,13 @@ class Grips:
         if isinstance(value, float):
             moves = is_velocity and value != 0
             return Grip(
-                key, is_velocity, dofs, moves, lambda t: (value, 0, 0), lambda a, b: value * (b - a)
+                key,
+                is_velocity,
+                dofs,
+                moves,
+                False,
+                lambda t: (value, 0, 0),
+                lambda a, b: value * (b - a),
             )
         if isinstance(value, Signal):
             signal = value.samples
@@ -121,11 +135,12 @@ class Grips:
             def measured(t: float) -> tuple:
                 return signal.value(t), signal.slope(t), 0
 
-            return Grip(key, is_velocity, dofs, True, measured, signal.integral)
+            return Grip(key, is_velocity, dofs, True, True, measured, signal.integral)
 
         data, function = self._data, self._data.in_time(key, value)
         components = [function(data.t), 0.0, 0.0]
-        if varies := data.varies_in_time(components[0]):
+        varies = data.may_change(components[0])
+        if data.varies_in_time(components[0]):
             components[1] = derivative_of(function, data.t)
             components[2] = derivative_of(lambda t: derivative_of(function, t), data.t)
         cell_dofs = self._space.dofmap.list
@@ -146,4 +161,4 @@ class Grips:
             values = [sample(t)[0] for t in start + (end - start) * GAUSS_POINTS]
             return (end - start) * GAUSS_WEIGHTS @ np.array(values)
 
-        return Grip(key, is_velocity, dofs, varies or is_velocity, sample, integral)
+        return Grip(key, is_velocity, dofs, varies or is_velocity, varies, sample, integral)

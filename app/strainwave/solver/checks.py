@@ -7,9 +7,8 @@ import numpy as np
 import ufl
 
 from strainwave.case.rules import MATERIAL_NAMES
-from strainwave.errors import CaseError
+from strainwave.errors import CaseError, not_finite
 from strainwave.parallel import Floats
-from strainwave.solver.loads import not_finite
 from strainwave.solver.problem import Problem
 from strainwave_forms.algebra import TINY, Expr, norm
 

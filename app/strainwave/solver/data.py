@@ -10,7 +10,7 @@ import ufl
 import ufl.checks
 from ufl.algorithms.analysis import extract_coefficients, extract_constants
 
-from strainwave.assembly.assembler import Assembler
+from strainwave.assembly.assembler import Assembler, Constant
 from strainwave.case.formula import Node, Operation, parse
 from strainwave.case.rules import MATERIAL_NAMES
 from strainwave.errors import CaseError
@@ -91,6 +91,11 @@ class Data:
 
     def varies_in_time(self, expression: Expr) -> bool:
         return any(constant is self.t for constant in extract_constants(expression))
+
+    def may_change(self, expression: Expr) -> bool:
+        """Whether it holds the time, or anything of the user's that they could update."""
+        foreign = any(not isinstance(c, Constant) for c in extract_constants(expression))
+        return foreign or self.varies_in_time(expression) or bool(extract_coefficients(expression))
 
     def varies_in_space(self, expression: Expr) -> bool:
         return not ufl.checks.is_cellwise_constant(expression) or bool(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import ufl
 from dolfinx import fem
+from ufl.algorithms import extract_coefficients
 
 from strainwave.errors import CaseError
 from strainwave.mesh.points import locate, tabulate
@@ -59,11 +60,14 @@ class PointValues:
         self._strain = strain = problem.assembler.constant(np.zeros(dim))
         self._place = problem.assembler.constant(np.zeros(dim))
         law = [scalar_measure(problem.law.stress(strain)), problem.law.saturation(strain)]
-        self._cell = np.zeros(min(len(cells), 1), dtype=np.int32)
+        # The law's own functions, such as a modulus, are evaluated at the point too.
+        functions = extract_coefficients(ufl.as_vector(law))
+        self._fields = {f: problem.assembler.constant(np.zeros(f.ufl_shape)) for f in functions}
+        at_point = {problem.data.x: self._place} | self._fields
         self._law = problem.assembler.values(
-            [ufl.replace(value, {problem.data.x: self._place}) for value in law],
+            [ufl.replace(value, at_point) for value in law],
             np.full((1, dim), 1 / 3),
-            self._cell,
+            self._cells[:1],
         )
 
     def __call__(self) -> Floats:
@@ -73,12 +77,15 @@ class PointValues:
         values = np.empty((len(u), len(POINT_VALUES)))
         values[:, 0], values[:, 1] = (self._basis * u).sum(axis=1), (self._basis * v).sum(axis=1)
         for row, strain in enumerate(strains):
-            self._cell[0], self._strain.value = self._cells[row], strain
-            self._place.value = self._places[row]
+            cell, place = self._cells[row : row + 1], self._places[row]
+            self._strain.value, self._place.value = strain, place
+            for function, constant in self._fields.items():
+                value = function.eval(np.pad(place, (0, 3 - len(place))), cell)
+                constant.value = value.reshape(function.ufl_shape)
             stress, saturation = self._law()[0, 0]
             values[row, 2:] = _scalar(strain), stress
             if not saturation < 1:
-                values[row, 2:] = _cell_means(problem, self._cell)[0]
+                values[row, 2:] = _cell_means(problem, cell)[0]
         return values
 
 

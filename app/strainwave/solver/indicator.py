@@ -2,38 +2,64 @@
 
 from functools import cached_property
 
+import basix
 import numpy as np
 import ufl
 from dolfinx import la
 
 from strainwave.parallel import Floats, Indices, anywhere, total
 from strainwave.solver.problem import Problem
+from strainwave.solver.progress import Progress
+
+FAINTEST_MOTION = 1e-6
+"""As a fraction of the stored energy. Remeshing a loaded body stirs up about this much."""
+ROUND_OFF = 1e-16
 
 
 class Indicator:
-    """Zienkiewicz and Zhu's: the energy in the gap between a gradient and its nodal average."""
+    """Two errors, each relative to its own energy, so that a preload cannot hide a small wave.
+
+    The strain's is Zienkiewicz and Zhu's: the energy in the gap to its nodal average. The
+    velocity's is the part that a polynomial of the strain's degree could not follow.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, assembler = problem, problem.assembler
-        nodes = problem.space.element.interpolation_points
-        self._gradients = assembler.values([*ufl.grad(problem.u), *ufl.grad(problem.v)], nodes)
-        inertia = problem.body.density * problem.squared_spacing(ufl.grad(problem.v))
+        self._problem, assembler, strain = problem, problem.assembler, ufl.grad(problem.u)
+        element = problem.space.element.basix_element
+        self._strains = assembler.values([*strain], element.points)
         volume = abs(ufl.JacobianDeterminant(problem.mesh))
-        weights = [volume, problem.law.secant(ufl.grad(problem.u)), inertia]
+        weights = [volume, problem.law.secant(strain), problem.body.density]
         self._weights = assembler.values(weights, problem.stress_rule[0])
+        kind = basix.PolynomialType.legendre
+        lower = basix.tabulate_polynomials(
+            kind, element.cell_type, element.degree - 1, element.points
+        )
+        self._remainder = np.eye(element.dim) - np.linalg.pinv(lower) @ lower
 
-    def needed_levels(self, levels: Floats, tolerance: float, energy: float) -> Floats:
+    def needed_levels(self, levels: Floats, tolerance: float, progress: Progress) -> Floats:
         """The levels that would share out a relative error of `tolerance` evenly."""
-        problem, dim, rule = self._problem, self._problem.domain.dim, self._problem.stress_rule[1]
-        volume, secant, inertia = (rule / rule.sum() @ self._weights()).T
-        strain, rate = np.split(self._gradients().transpose(2, 0, 1), 2)
+        problem, comm, rule = self._problem, self._problem.comm, self._problem.stress_rule[1]
+        volume, secant, density = (rule / rule.sum() @ self._weights()).T
+        volume = volume * rule.sum()
         # Across an interface, normal strain and tangential stress jump: their product is small.
-        elastic = sum(self._gap(part) * self._gap(secant[:, None] * part) for part in strain)
-        kinetic = inertia[:, None] * sum(self._gap(part) ** 2 for part in rate)
-        squared = rule.sum() * volume * (np.abs(elastic) + kinetic).mean(axis=1)
-        allowed = tolerance**2 * (2 * energy + total(problem.comm, squared.sum()))
-        ratio = squared / (allowed / problem.domain.cell_count + 1e-300)
-        change = np.log2(ratio + 1e-300) / (2 * problem.case.mesh.degree + dim)
+        gaps = sum(
+            self._gap(part) * self._gap(secant[:, None] * part)
+            for part in self._strains().transpose(2, 0, 1)
+        )
+        elastic = volume * np.abs(gaps).mean(axis=1)
+
+        mass, velocity = volume * density, problem.v.x.array[problem.cell_dofs]
+        kinetic = mass * ((velocity @ self._remainder) ** 2).mean(axis=1)
+        drift = total(comm, mass @ velocity.mean(axis=1)) / total(comm, mass.sum())
+        motion = total(comm, mass @ ((velocity - drift) ** 2).mean(axis=1))
+        progress.peak_motion = max(progress.peak_motion, motion)
+
+        strain_scale = 2 * (progress.stored + progress.peak_motion) + total(comm, elastic.sum())
+        motion_scale = 2 * progress.peak_motion + FAINTEST_MOTION * progress.stored
+        motion_scale += ROUND_OFF * progress.kinetic
+        shares = np.maximum(elastic / (strain_scale + 1e-300), kinetic / (motion_scale + 1e-300))
+        ratio = shares * problem.domain.cell_count / tolerance**2
+        change = np.log2(ratio + 1e-300) / (2 * problem.case.mesh.degree + problem.domain.dim)
         return np.ceil(levels + change.clip(-2, 2) - 1e-6)
 
     def widen(self, needed: Floats, levels: Floats, width: int, most_hops: int) -> Indices:

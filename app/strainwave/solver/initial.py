@@ -6,10 +6,9 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from strainwave.errors import CaseError
+from strainwave.errors import CaseError, not_finite
 from strainwave.parallel import anywhere, largest, warn
 from strainwave.solver.checks import check_strain
-from strainwave.solver.loads import not_finite
 from strainwave.solver.problem import Problem
 from strainwave_forms.algebra import Expr, derivative_of
 
@@ -28,7 +27,8 @@ def check_formulas(problem: Problem) -> float:
     saturation = 0.0
     if not (isinstance(value, float) or case.initial.preloaded):
         saturation = check_strain(problem, key, problem.data.field(key, value)(problem.data.t))
-    problem.loads.vector(0.0)
+    for t in times[::8] if problem.loads.vary else times[:1]:
+        problem.loads.vector(t)
     return saturation
 
 

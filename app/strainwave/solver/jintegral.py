@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from strainwave.case.model import JIntegral
+from strainwave.case.model import JIntegral, Signal
 from strainwave.errors import CaseError
 from strainwave.parallel import Floats, Mask, anywhere, largest
-from strainwave.solver.boundary import conditions_of
+from strainwave.solver.boundary import placed_conditions
 from strainwave.solver.problem import Problem
 from strainwave_forms.fracture import j_integral
 
@@ -70,14 +70,10 @@ def _check_crack(problem: Problem, facets: Floats) -> None:
             "the radius. Use a smaller `radius`, and a `direction` along a straight crack."
         )
     held, usable = np.zeros(len(facets), dtype=bool), np.ones(len(facets), dtype=bool)
-    for (_, _, condition), mask in zip(
-        conditions_of(problem.case), problem.domain.parts, strict=True
-    ):
+    for _, condition, mask in placed_conditions(problem.case, problem.domain):
         held |= mask & condition.holds
         usable &= ~(mask & bool(condition.absorbing))
-        if condition.holds and not (
-            isinstance(condition.value, float) or hasattr(condition.value, "file")
-        ):
+        if condition.holds and not isinstance(condition.value, float | Signal):
             varies = problem.data.varies_in_space(problem.data.expression("", condition.value))
             usable &= ~(mask & varies)
     behind = facets[..., 0].mean(axis=1) < 0
@@ -101,6 +97,8 @@ def _check_crack(problem: Problem, facets: Floats) -> None:
 def _check_cells(problem: Problem, inside: Mask, nodes: Floats) -> None:
     comm = problem.comm
     size = largest(comm, np.ptp(nodes, axis=1).max(axis=1)) / problem.case.mesh.degree
+    if problem.case.adapt:
+        size /= 2**problem.case.adapt.levels
     if not 0 < size <= (1 + 1e-6) / FEWEST_CELLS:
         raise ValueError(
             f"`radius` spans under {FEWEST_CELLS} cells. Enlarge it, or refine the mesh."

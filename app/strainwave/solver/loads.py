@@ -8,11 +8,12 @@ import ufl
 from dolfinx import fem
 
 from strainwave.assembly.assembler import Assembler
+from strainwave.case.fields import is_zero
 from strainwave.case.model import Case, Signal
-from strainwave.errors import CaseError
+from strainwave.errors import not_finite
 from strainwave.mesh.domain import Domain
 from strainwave.parallel import Floats, anywhere
-from strainwave.solver.boundary import conditions_of
+from strainwave.solver.boundary import placed_conditions
 from strainwave.solver.data import Data
 from strainwave_forms.algebra import Expr
 from strainwave_forms.balance import Body
@@ -49,7 +50,7 @@ class Loads:
             self.forces.append(Force("load.body", data.expression("load.body", case.load.body), dx))
 
         absorbing = np.zeros(len(domain.boundary), dtype=bool)
-        for (key, _, condition), mask in zip(conditions_of(case), domain.parts, strict=True):
+        for key, condition, mask in placed_conditions(case, domain):
             if condition.absorbing:
                 absorbing |= mask
             elif condition.kind == "traction" and not is_zero(condition.value):
@@ -61,9 +62,7 @@ class Loads:
         self.absorbing: ufl.Measure | None = None
         if any(condition.absorbing for _, condition in case.conditions()):
             self.absorbing = assembler.measure(domain.boundary[absorbing])
-        self._steady = not self._signals and not any(
-            data.varies_in_time(force.value) for force in self.forces
-        )
+        self.vary = bool(self._signals) or any(data.may_change(f.value) for f in self.forces)
         self._recent: dict[float, Floats] = {}
 
     def set_time(self, t: float) -> None:
@@ -73,7 +72,7 @@ class Loads:
 
     def vector(self, t: float) -> Floats:
         """This rank's part of the load vector, ghost entries unsent. Do not change it."""
-        t = 0.0 if self._steady else t
+        t = t if self.vary else 0.0
         if t not in self._recent:
             self._recent = {**dict(list(self._recent.items())[-1:]), t: self._assemble(t)}
         return self._recent[t]
@@ -93,14 +92,3 @@ class Loads:
             if anywhere(self._comm, ~np.isfinite(vector).all()):
                 raise not_finite(force.key, t)
         return vector
-
-
-def is_zero(value: object) -> bool:
-    return isinstance(value, float) and value == 0
-
-
-def not_finite(key: str, t: float) -> CaseError:
-    return CaseError(
-        f"{key}: is NaN or infinite at t = {t:g}. Look for a division by zero, or a root or "
-        "logarithm of a negative number."
-    )

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+import ufl
 from dolfinx import fem
+from ufl.algorithms.analysis import extract_type
 
 from strainwave.case.model import Case, Material
 from strainwave.case.rules import MATERIAL_NAMES
@@ -16,7 +18,7 @@ from strainwave_forms.laws import FormulaLaw, Law, Piecewise, StrainLimiting, se
 
 
 def build_body(case: Case, domain: Domain, data: Data) -> tuple[Body, dict[str, Expr]]:
-    """The body, and its density, modulus and beta as fields."""
+    """The body, and its density, modulus, beta and gamma as fields."""
     regions = [_region(key, material, data) for key, material in case.material.regions().items()]
     law, properties = regions[0]
     if case.material.groups:
@@ -38,13 +40,17 @@ def _region(key: str, material: Material, data: Data) -> tuple[Law, dict[str, Ex
     for name, value in names.items():
         if data.varies_in_time(value):
             raise CaseError(f"{key}.{name}: a material cannot change in time. Do not use t.")
+        if extract_type(value, ufl.classes.Grad):
+            raise CaseError(
+                f"{key}.{name}: cannot hold a gradient. Interpolate it into a function."
+            )
     law: Law
     if material.stress is None:
         gamma = 2 if material.gamma == 2 else names["gamma"]
         law = StrainLimiting(names["modulus"], names["beta"], gamma)
     else:
         law = FormulaLaw(data.curve(f"{key}.stress", material.stress, names))
-    return law, {name: names[name] for name in MATERIAL_NAMES[:3]}
+    return law, names
 
 
 def _region_numbers(case: Case, domain: Domain) -> fem.Function:

@@ -4,8 +4,8 @@ import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
+from strainwave.errors import not_finite
 from strainwave.parallel import anywhere
-from strainwave.solver.loads import not_finite
 from strainwave.solver.problem import Problem
 from strainwave_forms.scheme import Scheme, StepForms
 

@@ -14,12 +14,12 @@ from strainwave.parallel import Floats, total
 from strainwave.solver.anchor import Anchor
 from strainwave.solver.linear import LinearSolver
 from strainwave.solver.problem import Problem
+from strainwave.solver.reuse import JacobianReuse
 from strainwave_forms.algebra import Expr
 
 PLAIN_ITERATIONS, ANCHORED_ITERATIONS = 10, 60
 ECONOMISE_FROM = 5000
 """From this many unknowns, Jacobians are reused and linear solves are only as exact as needed."""
-OLDEST_JACOBIAN = 64
 
 Reason = PETSc.SNES.ConvergedReason
 
@@ -54,6 +54,7 @@ class Newton:
         self._guess = np.empty_like(self._unknown)
         self._residual = la.vector(problem.space.dofmap.index_map)
         self._economise = problem.unknowns >= ECONOMISE_FROM
+        self._may_reuse = self._economise and has_mass
 
         # SNES works in the residual's own storage, but must have a solution vector to itself.
         sizes, owned = (problem.owned, problem.unknowns), self._residual.array[: problem.owned]
@@ -72,9 +73,10 @@ class Newton:
         self.iterations = 0
         self.norms: list[float] = []
         """The residual at each iterate of the last solve."""
-        self._stay_anchored = False
-        self._round_off = 0.0
-        self._jacobian_age, self._reuse_pause, self._pause_length = OLDEST_JACOBIAN, 0, 1
+        self._reuse, self._round_off = JacobianReuse(), 0.0
+        # The state of the solve in progress, which SNES's callbacks share.
+        self._kernels, self._jacobian_is_finite = self._plain_kernels, True
+        self._anchored = self._stay_anchored = self._true_law = self._converged = self._easy = False
 
     def solve(
         self,
@@ -101,13 +103,9 @@ class Newton:
             self._restore()
         return False
 
-    def forget_jacobian(self) -> None:
-        """The matrix has been used for something else."""
-        self._jacobian_age = OLDEST_JACOBIAN
-
     def _restore(self) -> None:
         self._unknown[:] = self._guess
-        self.forget_jacobian()
+        self._reuse.forget()
 
     def _iterate(self, anchored: bool) -> bool:
         self._anchored, self._stay_anchored = anchored, False
@@ -140,16 +138,8 @@ class Newton:
         f.stateIncrease()
 
     def _linearise(self, snes: PETSc.SNES, *_: PETSc.Object) -> None:
-        first = len(self.norms) == 1
-        if not first and self._jacobian_age:
-            # The old Jacobian was not good enough, so wait longer before trying that again.
-            self._reuse_pause = self._pause_length = min(2 * self._pause_length, OLDEST_JACOBIAN)
-        reusable = self._economise and first and not self._anchored and not self._reuse_pause
-        if reusable and self._jacobian_age < OLDEST_JACOBIAN:
-            self._jacobian_age += 1
-            self._pause_length = 1 if self._jacobian_age > 2 else self._pause_length
+        if self._reuse.keeps(len(self.norms) == 1, self._may_reuse and not self._anchored):
             return
-        self._jacobian_age, self._reuse_pause = 0, max(self._reuse_pause - first, 0)
         self._jacobian_is_finite = self._kernels.jacobian()
         problem = self._problem
         with np.errstate(all="ignore"):
@@ -165,14 +155,14 @@ class Newton:
         bound = 0.0
         # One iteration is always made, or small errors of the predictor would add up.
         if iteration:
-            stagnant = norm > 0.1 * self.norms[-2] and not self._jacobian_age
+            stagnant = norm > 0.1 * self.norms[-2] and not self._reuse.age
             bound = wanted + (32 * self._round_off if stagnant else 0.0)
         if self._true_law and norm <= bound < np.inf:
             self._converged = True
             return Reason.CONVERGED_FNORM_RELATIVE
         if iteration >= (ANCHORED_ITERATIONS if self._anchored else PLAIN_ITERATIONS):
             return Reason.DIVERGED_MAX_IT
-        if not self._anchored and iteration and not self._jacobian_age and norm > self.norms[-2]:
+        if not self._anchored and iteration and not self._reuse.age and norm > self.norms[-2]:
             return Reason.DIVERGED_DTOL
         exact = 1e-13 if not self._economise else 1e-10 if self._easy else 1e-6
         enough = max(0.5 * wanted, 0.03 * self._round_off) / norm if self._economise and norm else 0

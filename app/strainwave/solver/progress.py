@@ -26,6 +26,8 @@ class Progress:
     initial_energy: float = 0.0
     peak_energy: float = 0.0
     """The most that the initial energy and the work have added up to."""
+    peak_motion: float = 0.0
+    """Twice the most kinetic energy so far, apart from the body's drift."""
     peak_displacement: float = 0.0
     acceleration_lag: float = 0.0
     """How long before `t` the stored acceleration holds."""

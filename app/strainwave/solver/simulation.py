@@ -1,7 +1,8 @@
 """A run from its start, or from a saved level, to its end."""
 
-import gc
+import contextlib
 from collections.abc import Iterator
+from typing import Self
 
 from mpi4py import MPI
 
@@ -9,12 +10,11 @@ from strainwave.case.model import Adapt, Case
 from strainwave.errors import CaseError, SolveError
 from strainwave.mesh.build import build_domain
 from strainwave.mesh.forest import depth
-from strainwave.parallel import Floats, Indices, warn
+from strainwave.parallel import Floats, Indices, is_shared, warn
 from strainwave.solver.adapt import Adapter
 from strainwave.solver.boundary import with_parts
 from strainwave.solver.checks import check_material, describe_failure
 from strainwave.solver.control import COURANT, StepControl, active_rate
-from strainwave.solver.energy import Gauge
 from strainwave.solver.initial import (
     check_formulas,
     set_initial_fields,
@@ -38,26 +38,35 @@ class Simulation:
         self.case, self.progress = case, Progress()
         self.base = with_parts(build_domain(case.mesh, comm), case)
         self.comm = self.base.comm
-        self._adapts = bool(case.adapt and case.adapt.levels)
-        self._adapter = None
-        if self._adapts or halvings:
-            self._adapter = Adapter(case, self.base, case.adapt or Adapt(levels=0), halvings)
-        self.problem = self._adapter.problem if self._adapter else Problem(case, self.base)
+        adapts = bool(case.adapt and case.adapt.levels)
+        self._meshes: Adapter | Problem
+        if adapts or halvings:
+            self._meshes = Adapter(case, self.base, case.adapt or Adapt(levels=0), halvings)
+        else:
+            self._meshes = Problem(case, self.base)
+        self._adapter = self._meshes if adapts and isinstance(self._meshes, Adapter) else None
         self._control = StepControl(case.time, case.output.frames) if case.time else None
         self._warned: set[str] = set()
-        self._meshes = 0
-        try:
+        with contextlib.ExitStack() as on_error:
+            on_error.push(self)
             check_material(self.problem)
             self.data_saturation = check_formulas(self.problem)
             if case.time:
                 set_initial_fields(self.problem, report=True)
                 self._check_duration(case.time.end, case.time.step)
-        except BaseException:
-            self.close()
-            raise
+            on_error.pop_all()
 
-    def close(self) -> None:
-        self.problem.close()
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        """Closing is collective, so a rank that has failed alone must not try."""
+        if error is None or isinstance(error, GeneratorExit) or is_shared(self.comm, error):
+            self.problem.close()
+
+    @property
+    def problem(self) -> Problem:
+        return self._meshes.problem if isinstance(self._meshes, Adapter) else self._meshes
 
     @property
     def finished(self) -> bool:
@@ -83,13 +92,8 @@ class Simulation:
                 solve_static(self.problem, progress)
             if case.time:
                 set_initial_fields(self.problem, report=False)
-            if not (self._adapts and self._adapter and refinements_left):
+            if not (self._adapter and refinements_left and self._adapter.refine_for_start()):
                 break
-            gauge = Gauge(self.problem, self.problem.u, self.problem.v, {})
-            gauge.measure()
-            if not self._adapter.refine_for_start(gauge.last["kinetic"] + gauge.last["stored"]):
-                break
-            self.problem = self._adapter.problem
         progress.cells, progress.is_frame = self.problem.domain.cell_count, case.output.frames > 0
         if self._control:
             solve_initial_acceleration(self.problem)
@@ -103,7 +107,6 @@ class Simulation:
         """Return to the adapted mesh whose cells on this rank had these keys."""
         if self._adapter:
             self._adapter.rebuild(keys, depth(keys))
-            self.problem = self._adapter.problem
 
     def resume(self, progress: Progress) -> None:
         """Continue from a level whose fields have been put into `problem`."""
@@ -114,8 +117,7 @@ class Simulation:
         """Make one step, in smaller parts if it fails."""
         assert self._control and self.case.time
         progress, start = self.progress, self.progress.t
-        if self._adapts and self._adapter and self._adapter.review(progress):
-            self.problem = self._adapter.problem
+        if self._adapter and self._adapter.review(progress):
             self._make_stepper()
         while not self.stepper.step(progress, end := self._control.next_time(progress)):
             self._warn_once(
@@ -127,6 +129,8 @@ class Simulation:
         progress.peak_energy = max(progress.peak_energy, progress.initial_energy + progress.work)
         measured = self.stepper.gauge.last
         rate = active_rate(measured, self.problem.scales) if "active_mass" in measured else 0.0
+        if self._adapter:
+            rate = max(rate, self._adapter.least_rate(progress.t))
         progress.crossed += rate * progress.dt
         self._control.succeeded(progress, start, rate, self.stepper.local_error)
         if self._control.stalled(progress):
@@ -136,12 +140,8 @@ class Simulation:
 
     def _make_stepper(self) -> None:
         assert self.case.time
-        measure_rate = self.case.time.step is None or self._adapts
+        measure_rate = self.case.time.step is None or self._adapter is not None
         self.stepper = Stepper(self.problem, self.case.time, measure_rate)
-        self._meshes += 1
-        if self._meshes % 16 == 0:
-            # Each old mesh holds MPI communicators, of which there are only a few thousand.
-            gc.collect()
 
     @property
     def _linear(self) -> bool:

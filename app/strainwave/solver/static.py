@@ -38,7 +38,6 @@ def solve_static(problem: Problem, progress: Progress) -> None:
     def solve(fraction: float) -> bool:
         start.x.array[:], change.x.array[:] = u, 0.0
         start.x.array[held] = fraction * grips[0, held]
-        newton.forget_jacobian()
         solved = newton.solve(-fraction * loads, lambda: 1e-4 * load_size, 1.0, admissible)
         progress.newton += newton.iterations
         if solved:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import ufl
+from dolfinx import la
 
 from strainwave.case.model import Time
 from strainwave.parallel import Floats, reduce, total
@@ -37,7 +38,11 @@ class Stepper:
         known = forms.known_part()
         self._add_old_force = None if known is None else assembler.vector(known)
         self._known = np.zeros_like(trial.a.x.array)
-        self._mean_mass = problem.scales["mass"] / problem.unknowns
+        masses = problem.function()
+        assembler.vector(problem.body.inertia(1.0, problem.test))(masses.x.array)
+        masses.x.scatter_reverse(la.InsertMode.add)
+        masses.x.array[problem.grips.dofs] = 0.0
+        self._masses, self._forces = masses.x.array[: problem.owned], np.empty(problem.owned)
         self._set_up_measurements(measure_rate)
         self.local_error = 0.0
 
@@ -102,7 +107,8 @@ class Stepper:
 
     def _force_scale(self) -> float:
         a = self._trial.a.x.array[: self._problem.owned]
-        return self._mean_mass * total(self._problem.comm, a @ a) ** 0.5
+        forces = np.multiply(self._masses, a, out=self._forces)
+        return total(self._problem.comm, forces @ forces) ** 0.5
 
     def _is_admissible(self) -> bool:
         self._trial.complete()

@@ -1,6 +1,5 @@
 """What `strainwave check` says of a case, without solving it."""
 
-import contextlib
 import math
 
 from mpi4py import MPI
@@ -12,7 +11,7 @@ from strainwave.solver.simulation import Simulation
 
 
 def report(case: Case, comm: MPI.Intracomm) -> str:
-    with contextlib.closing(Simulation(case, comm)) as simulation:
+    with Simulation(case, comm) as simulation:
         Observers(simulation)
         problem = simulation.problem
         cells = f"{problem.domain.cell_count} cells of degree {case.mesh.degree}"

@@ -1,6 +1,5 @@
 """The paper's study for any case: errors and orders as cells and steps are halved together."""
 
-import contextlib
 import time
 from pathlib import Path
 from typing import Any
@@ -56,7 +55,7 @@ def convergence(case: Case, levels: int, comm: MPI.Intracomm) -> list[dict[str, 
     problems = []
     for level in range(levels):
         began = time.perf_counter()
-        with contextlib.closing(_refined(case, level, comm)) as simulation:
+        with _refined(case, level, comm) as simulation:
             *_, progress = simulation.levels()
         problems.append(problem := simulation.problem)
         row: dict[str, Any] = {

@@ -4,7 +4,6 @@ paper-tables.csv holds the published values, from the tables of Manohar, Hegade,
 Mallikarjunaiah.
 """
 
-import contextlib
 import csv
 import math
 import time
@@ -75,7 +74,7 @@ def reproduce(example: int, folder: Path, comm: MPI.Intracomm) -> str:
 
 def run_mesh(example: int, cells: int, comm: MPI.Intracomm) -> MeshRun:
     run = MeshRun()
-    with contextlib.closing(Simulation(example_case(example, cells), comm)) as simulation:
+    with Simulation(example_case(example, cells), comm) as simulation:
         problem, steps, seconds = simulation.problem, math.ceil(END * cells), 0.0
         errors, extremes, snapshot = (
             exact_errors(problem, TWO_POINT_GAUSS),

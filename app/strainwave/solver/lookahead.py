@@ -1,0 +1,64 @@
+"""How finely an adaptive run must resolve its data, known before they arrive.
+
+The error indicator sees only what has already entered the body. Without this, a short pulse
+that comes late would fall between the long steps of a mesh that has been left coarse.
+"""
+
+import math
+
+import numpy as np
+from dolfinx import la
+
+from strainwave.parallel import Floats, reduce
+from strainwave.solver.control import COURANT
+from strainwave.solver.problem import Problem
+
+MOST_SAMPLES = 20_000
+ALLOWED_BEND = 0.01
+"""The second difference from step to step, as a fraction of the datum's peak."""
+WINDOW = 6
+"""How far to look ahead, in steps of the base mesh. The mesh is judged about every third."""
+
+
+class Lookahead:
+    """Samples the data once, on the base mesh, at the steps of the finest level."""
+
+    def __init__(self, base: Problem, end: float, levels: int) -> None:
+        self._base_rate = base.scales["mean_rate"]
+        self._base_step = COURANT / self._base_rate
+        self._spacing = max(self._base_step / 2**levels, end / MOST_SAMPLES)
+        self._levels = np.zeros(0)
+        if not (base.loads.vary or any(grip.varies for grip in base.grips.each)):
+            return
+        sizes, bends, recent = [], [], [_sample(base, 0.0)] * 2
+        for index in range(math.floor(end / self._spacing) + 1):
+            recent = [*recent[-2:], _sample(base, index * self._spacing)]
+            sizes.append([now @ now for now in recent[-1]])
+            bends.append([np.sum((a - 2 * b + c) ** 2) for a, b, c in zip(*recent, strict=True)])
+        size, bend = np.sqrt(reduce(base.comm, np.array([sizes, bends])))
+        worst = (bend / (size.max(axis=0) + 1e-300)).max(axis=1)
+        # A bend grows with the square of the step.
+        shortening = self._base_step / self._spacing * np.sqrt(worst / ALLOWED_BEND)
+        self._levels = np.ceil(np.log2(shortening.clip(1, 2**levels)))
+
+    def level(self, t: float) -> float:
+        """The level that the data need between now and the next few reviews of the mesh."""
+        first, last = (int(time / self._spacing) for time in (t, t + WINDOW * self._base_step))
+        return float(self._levels[first : last + 3].max(initial=0))
+
+    def least_rate(self, t: float) -> float:
+        level = self.level(t)
+        return self._base_rate * 2**level if level else 0.0
+
+
+def _sample(problem: Problem, t: float) -> list[Floats]:
+    """On this rank's own dofs: the loads, and each varying grip's velocity."""
+    loads = la.vector(problem.space.dofmap.index_map)
+    loads.array[:] = problem.loads.vector(t)
+    loads.scatter_reverse(la.InsertMode.add)
+    samples = [loads.array[: problem.owned].copy()]
+    for grip in problem.grips.each:
+        if grip.varies:
+            velocity = np.broadcast_to(grip.sample(t)[0 if grip.is_velocity else 1], len(grip.dofs))
+            samples.append(np.nan_to_num(velocity[grip.dofs < problem.owned]))
+    return samples
