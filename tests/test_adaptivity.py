@@ -84,7 +84,9 @@ def test_crack_faces_stay_apart():
     old, new, transfer = random_problems(CRACKED, 2, [-2, 0, 2])
 
     def on(problem, face):
-        return problem.grips._dofs_on(problem.domain.boundary[problem.domain.facet_groups[face]])
+        return np.flatnonzero(
+            problem.nodes.on_facets(problem.domain.boundary[problem.domain.facet_groups[face]])
+        )
 
     old.u.x.array[on(old, "crack_top")], old.u.x.array[on(old, "crack_bottom")] = 1, 0
     transfer.interpolate(0.0)
@@ -145,6 +147,13 @@ def test_a_preload_does_not_hide_a_small_wave():
     pulse = "0.1 + where(t < 0.05, 1e-3*sin(pi*t/0.05)^2, 0)"
     state = sw.solve(pulsed_bar(pulse, 0.3, initial=sw.Initial(displacement="static")))
     assert state.max_strain - 0.1 == pytest.approx(1e-3, rel=0.03)
+
+
+def test_a_graded_bar_is_refined_in_statics():
+    boundary = {"left": sw.Displacement(0), "right": sw.Traction(1)}
+    tables = {"material": {"modulus": "1 + 9*x"}, "adapt": {"levels": 8}, "boundary": boundary}
+    state = sw.solve(sw.Case(analysis="static", mesh=sw.Interval(0, 1, 10), **tables))
+    assert state.u.x.array.max() == pytest.approx(np.log(10) / 9, rel=2e-4)
 
 
 def test_a_preloaded_crack_stays_still():

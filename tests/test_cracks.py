@@ -107,6 +107,23 @@ def test_j_with_a_body_force_does_not_depend_on_the_radius(tmp_path):
     assert abs(result["J.a"] / EXACT_J - 1) > 0.2
 
 
+def test_data_may_jump_across_a_crack(tmp_path):
+    # The classical tip field, which has J = pi/4 and is two-valued on the faces.
+    field = sw.Displacement("(x^2 + y^2)^0.25*sin(atan2(y, x)/2)")
+    results = []
+    for cells in (32, 64):
+        problem = sw.Case(
+            analysis="static",
+            mesh=sw.Rectangle((-1, -1), (1, 1), cells, crack=[(-1, 0), (0, 0)]),
+            boundary=dict.fromkeys(("left", "right", "bottom", "top"), field),
+            output=sw.Output(j_integral=contours(tip=0.8), plots=False),
+        )
+        results.append(history(problem, tmp_path / str(cells)))
+    # The singularity leaves an error of first order, which extrapolation removes.
+    for name, exact in (("J.tip", np.pi / 4), ("stored", np.arcsinh(1))):
+        assert 2 * results[1][name] - results[0][name] == pytest.approx([exact], rel=2e-3)
+
+
 def test_profile_ahead_of_a_linear_tip(tmp_path):
     line = {"start": [0.05, 0], "end": [1, 0], "points": 20}
     sw.run(

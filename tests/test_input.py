@@ -1,6 +1,7 @@
 """Bad input gets one clear error, and input as people save it gives the clean result."""
 
 import codecs
+import math
 
 import numpy as np
 import pytest
@@ -109,6 +110,20 @@ def test_python_tables_raise_the_same_errors():
         sw.Time(end=1, stpe=0.1)
     with pytest.raises(sw.CaseError, match=r"^time\.end: a dynamic case needs it"):
         sw.Case(mesh=sw.Interval(0, 1, 2))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda x, t: math.sin(t), lambda x, t: np.sin(t), lambda x, t: 1 if t < 1 else 0, lambda x: 1],
+)
+def test_python_functions_must_be_written_in_ufl(function):
+    bar = sw.Case(mesh=sw.Interval(0, 1, 2), load={"body": function}, time={"end": 1})
+    with pytest.raises(sw.CaseError, match=r"load\.body: .*ufl\.sin"):
+        sw.solve(bar)
+
+
+def test_a_change_may_leave_a_parameter_unused():
+    assert sw.load_case(CASES / "layered-rod.toml", {"boundary.left.traction": 1}).parameters
 
 
 def test_powers_precedence_and_logic():

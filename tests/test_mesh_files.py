@@ -97,6 +97,10 @@ def written(cells, points=((0, 0, 0), (1, 0, 0), (0, 1, 0), (1, 1, 0))):
         (written([("tetra", [[0, 1, 2, 3]])]), "holds 1 tetra"),
         (written([("triangle", [[0, 1, 2]]), ("quad", [[0, 1, 3, 2]])]), "1 quad, 1 triangle"),
         (written([("quad", [[0, 1, 2, 3]])]), "folded"),
+        (
+            written([("triangle", [[0, 1, 2], [3, 4, 5]])], [(0, 0, 0), (1, 0, 0), (0, 1, 0)] * 2),
+            "2 pieces",
+        ),
         (written([("triangle", [[0, 1, 2]])], [(0, 0, 0), (1, 0, 0), (0, 1, 1)]), "x-y plane"),
         (written([("triangle", [[0, 1, 2]])]), "boundary.inner: no such.*choices are: all"),
     ],

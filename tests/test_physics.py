@@ -153,6 +153,17 @@ def test_a_signal_acts_as_its_formula(kind, tmp_path):
     assert measured.work == pytest.approx(formula.work)
 
 
+def test_short_loads_keep_their_impulse(tmp_path):
+    def momentum(traction):
+        boundary = {"right": sw.Traction(traction)}
+        state = sw.solve(sw.Case(mesh=sw.Interval(0, 1, 100), boundary=boundary, time={"end": 0.5}))
+        return np.trapezoid(*by_x(state.v)[::-1])
+
+    (tmp_path / "spike.csv").write_text("0,0\n0.3,0\n0.30005,1\n0.3001,0\n1,0\n")
+    assert momentum(sw.Signal(file=tmp_path / "spike.csv")) == pytest.approx(5e-5, rel=1e-9)
+    assert momentum("exp(-((t - 0.303)/0.001)^2)") == pytest.approx(1e-3 * np.pi**0.5, rel=1e-3)
+
+
 def test_energy_balances_with_every_kind_of_boundary_in_2d():
     problem = sw.Case(
         mesh=sw.Rectangle((0, 0), (1, 1), 10),

@@ -258,7 +258,7 @@ def test_an_own_law_stays_on_its_first_branch():
             sw.Case(analysis="static", mesh=bar, material=law, boundary=boundary)
         ).max_strain
 
-    for traction in (4, 10, 300):
+    for traction in (4, 2 * np.pi, 10, 300):
         assert strain({"stress": "tan(strain)"}, sw.Traction(traction)) == pytest.approx(
             np.arctan(traction)
         )

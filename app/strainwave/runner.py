@@ -7,7 +7,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from strainwave.case.model import Case
+from strainwave.case.model import MAX_FRAMES, Case
 from strainwave.errors import CaseError, OutputError, SolveError, StrainwaveError
 from strainwave.mesh.build import communicator_for
 from strainwave.output import checkpoint
@@ -116,6 +116,11 @@ class _Run:
         progress = simulation.progress
         if progress.t > self._case.time.end * (1 + 1e-9):
             raise CaseError(f"time.end: the run has already reached t = {progress.t:g}. Raise it.")
+        if 0 < progress.frame_interval < self._case.time.end / MAX_FRAMES:
+            raise CaseError(
+                f"time.end: frames keep their spacing, so this needs over {MAX_FRAMES}, the limit. "
+                "Extend the run less, or start a new one."
+            )
         observers = Observers(simulation)
 
         def drop_what_came_after() -> None:

@@ -32,6 +32,10 @@ class Constant(fem.Constant):
     def __repr__(self) -> str:
         return f"Constant({self.count():015d})"
 
+    def __float__(self) -> float:
+        # Otherwise math.sin(t) would quietly freeze a load at t = 0.
+        raise TypeError("this is a UFL symbol, and not a number")
+
 
 class Assembler:
     """Assembly over the cells that this rank owns."""

@@ -101,7 +101,7 @@ def as_number(value: Any, parameters: dict[str, float]) -> float:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number:
         raise ValueError(f"must be a number, but is {repr(value)[:80]}.")
-    if not abs(value) <= LARGEST:
+    if not abs(value if isinstance(value, int) else float(value)) <= LARGEST:
         raise ValueError(f"must be a finite number below {LARGEST:g} in size, and not NaN.")
     return float(value)
 

@@ -31,24 +31,26 @@ def load_case(path: str | Path, changes: Mapping[str, Any] | None = None) -> Cas
             f"{path} is not valid TOML: {str(error)[:200]}. Formulas and words need straight "
             'quotes ("sin(x)"), numbers a decimal point, and paths forward slashes.'
         ) from None
+    # A change may leave a parameter of the file unused, which is no mistake.
+    texts = list(_strings(data))
     for key, value in (changes or {}).items():
         _change(data, key, value)
-    return case_from(data, path.absolute().parent)
+    case = _validated(data, path.absolute().parent)
+    used = set(re.findall(r"\w+", " ".join([*texts, *_strings(data)])))
+    for name in sorted(case.parameters.keys() - used):
+        raise CaseError(f"parameters.{name}: has no effect, since no formula uses it. Remove it.")
+    return case
 
 
-def case_from(data: dict[str, Any], folder: Path) -> Case:
-    texts = " ".join(_strings(data))
+def _validated(data: dict[str, Any], folder: Path) -> Case:
     parameters = {}
     # Case reports a mistake in them, before any that follows from it.
     with contextlib.suppress(ValueError):
         parameters = resolve_parameters(data.get("parameters", {}))
     try:
-        case = Case.model_validate(data, context={"folder": folder, "parameters": parameters})
+        return Case.model_validate(data, context={"folder": folder, "parameters": parameters})
     except ValidationError as error:
         raise explain(error) from None
-    for name in sorted(case.parameters.keys() - set(re.findall(r"\w+", texts))):
-        raise CaseError(f"parameters.{name}: has no effect, since no formula uses it. Remove it.")
-    return case
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:

@@ -31,7 +31,7 @@ from strainwave.case.rules import MATERIAL_NAMES, check_case
 from strainwave.case.signal import Samples, read_signal
 
 FORMAT = 1
-MAX_LEVELS = 12
+MAX_LEVELS, MAX_FRAMES = 12, 10_000
 CONDITIONS = ("displacement", "velocity", "traction", "absorbing")
 
 
@@ -297,7 +297,7 @@ class Line(Table):
 class Output(Table):
     """What a run writes."""
 
-    frames: Annotated[Count, Field(ge=0, le=10_000)] = 51
+    frames: Annotated[Count, Field(ge=0, le=MAX_FRAMES)] = 51
     plots: Flag = True
     checkpoint_every: Annotated[Count, Field(ge=0)] | None = None
     probes: Annotated[dict[Name, Point], Field(max_length=1000)] = {}

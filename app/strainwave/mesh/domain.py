@@ -15,6 +15,10 @@ from strainwave.errors import CaseError, suggest
 from strainwave.parallel import Floats, Indices, Mask, anywhere
 
 WHOLE_BOUNDARY = "all"
+INSIDE = (
+    "this group of lines lies inside the mesh, and is no boundary. "
+    "A crack needs separate nodes on its two faces."
+)
 
 
 @dataclass
@@ -46,6 +50,8 @@ class Domain:
     facet_groups: dict[str, Mask]
     """Masks over `boundary`."""
     cell_groups: dict[str, Mask]
+    seams: Mask
+    """The mask over `boundary` of facets that coincide with another: the faces of cracks."""
     parts: tuple[Mask, ...] = ()
     """The mask over `boundary` for each of the case's conditions."""
 
@@ -83,10 +89,7 @@ class Domain:
                 f"boundary.{name}: no such boundary. {suggest(name, self.facet_groups)}"
             )
         if not anywhere(self.comm, self.facet_groups[name].any()):
-            raise CaseError(
-                f"boundary.{name}: this group lies inside the mesh, not on its boundary. "
-                "A crack needs separate nodes on its two faces."
-            )
+            raise CaseError(f"boundary.{name}: {INSIDE}")
         return self.facet_groups[name]
 
     def cells_of(self, name: str) -> Mask:
@@ -143,4 +146,9 @@ def domain_of(mesh: dmesh.Mesh, comm: MPI.Intracomm) -> Domain:
     except RuntimeError:  # A submesh has none.
         keys = np.arange(*topology.index_map(dim).local_range)
     everything = np.ones(len(boundary), dtype=bool)
-    return Domain(mesh, comm, keys, boundary, {WHOLE_BOUNDARY: everything}, {})
+    domain = Domain(mesh, comm, keys, boundary, {WHOLE_BOUNDARY: everything}, {}, ~everything)
+    if dim == 2:
+        middles = domain.boundary_corners().sum(axis=1) @ [1, 1j]
+        places, counts = np.unique(np.concatenate(comm.allgather(middles)), return_counts=True)
+        domain.seams[:] = np.isin(middles, places[counts > 1])
+    return domain

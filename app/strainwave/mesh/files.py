@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from strainwave.errors import CaseError
 from strainwave.mesh.domain import MeshData
@@ -43,6 +45,7 @@ def to_mesh_data(path: Path, points: Floats, blocks: list[Block]) -> MeshData:
     used, cells = np.unique(listed[first], return_inverse=True)
     cells = cells.reshape(len(first), -1)
     _check_geometry(path, points[used], cells[:, : 3 if shape == "triangle" else 4])
+    _check_connected(path, cells)
     renumbered = np.full(len(points), -1)
     renumbered[used] = np.arange(len(used))
 
@@ -79,6 +82,16 @@ def _cell_type(path: Path, blocks: list[Block]) -> str:
         f"{path} holds {', '.join(counts) or 'no'} elements, "
         f"in the groups: {', '.join(names) or 'none'}. {cure}"
     )
+
+
+def _check_connected(path: Path, cells: Indices) -> None:
+    links = np.repeat(cells[:, 0], cells.shape[1]), cells.ravel()
+    graph = coo_array((np.ones(cells.size), links), shape=(cells.max() + 1,) * 2)
+    if (pieces := connected_components(graph, directed=False)[0]) > 1:
+        raise CaseError(
+            f"{path} falls into {pieces} pieces that share no node. Join them (in Gmsh: "
+            "Coherence), or run each as a case of its own."
+        )
 
 
 def _check_geometry(path: Path, points: Floats, corners: Indices) -> None:

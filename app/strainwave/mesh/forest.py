@@ -143,6 +143,7 @@ class Forest:
             boundary,
             {name: mask[inherited] for name, mask in base.facet_groups.items()},
             {name: mask[leaves.roots] for name, mask in base.cell_groups.items()},
+            base.seams[inherited],
             tuple(mask[inherited] for mask in base.parts),
         )
         return refined, leaves

@@ -51,8 +51,8 @@ def _parse(path: Path, data: bytes) -> meshio.Mesh:
         clean.flush()
         try:
             return meshio.gmsh.read(clean.name)
-        except Exception as error:  # meshio raises whatever a damaged file happens to cause
+        except Exception:  # meshio raises whatever a damaged file happens to cause.
             raise CaseError(
-                f"{path} is damaged or truncated ({str(error)[:200] or type(error).__name__}). "
-                "Export it again from Gmsh, without the option to save all elements."
+                f"{path} is damaged, or was saved with partitions, parametric coordinates or "
+                "all elements. Export it again from Gmsh without those options."
             ) from None

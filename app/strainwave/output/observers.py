@@ -63,6 +63,9 @@ class Observers:
             "acceleration": self._simulation.acceleration(),
         }
         fields = evaluate()
+        if problem.nodes.cracked:
+            seams = problem.domain.boundary[problem.domain.seams]
+            nodal["crack"] = problem.nodes.on_facets(seams).astype(np.uint8)
         for name in ("strain", "stress"):
             vectors = fields[name]
             fields[name] = (

@@ -42,6 +42,12 @@ class Frame:
             return self.cells
         return np.concatenate([self.cells[:, :3], self.cells[:, [0, 2, 3]]])
 
+    def crack_edges(self) -> np.ndarray:
+        """In 2D: the ends of each cell edge that lies on a crack."""
+        edges = np.stack([self.cells, np.roll(self.cells, 1, axis=1)], axis=-1).reshape(-1, 2)
+        on_crack = self.nodal.get("crack", np.zeros(len(self.points)))
+        return self.points[edges[on_crack[edges].all(axis=1)], :2]
+
     def quantile(self, name: str, fraction: float) -> float:
         """In 2D: the value that a cell field stays below in this fraction of the area."""
         corners = self.points[self.cells[:, :3], :2]

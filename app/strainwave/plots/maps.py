@@ -9,7 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from PIL import Image
@@ -67,6 +67,7 @@ def field_maps(path: Path, frame: Frame, static: bool) -> None:
         sheet.set_layout_engine("compressed")
         for axes, name in zip(panels, names, strict=True):
             axes.set_title(f"|{name}|" if name in frame.per_cell else name)
+            draw_cracks(axes, frame, "C1" if name == "mesh" else "white")
             if name == "mesh":
                 draw_mesh(axes, frame)
                 continue
@@ -90,6 +91,11 @@ def draw_map(axes: Any, frame: Frame, name: str, scale: ScalarMappable) -> Any:
         return axes.tripcolor(*frame.points.T[:2], triangles, values, shading="gouraud", **options)
     colours = np.tile(values, len(triangles) // len(values))
     return axes.tripcolor(*frame.points.T[:2], triangles, facecolors=colours, **options)
+
+
+def draw_cracks(axes: Any, frame: Frame, colour: str) -> None:
+    edges = LineCollection(list(frame.crack_edges()), colors=colour, linewidths=0.8, zorder=3)
+    axes.add_collection(edges, autolim=False)
 
 
 def draw_mesh(axes: Any, frame: Frame) -> None:
@@ -116,6 +122,7 @@ def animation(path: Path, frames: Frames) -> None:
             axes.set(xlabel="$x$", ylabel="strain", ylim=(low - pad, high + pad))
         else:
             sheet.colorbar(scale, ax=axes, label="|strain|")
+            draw_cracks(axes, first, "white")
         for load in frames:
             frame = load()
             if frame.is_1d:

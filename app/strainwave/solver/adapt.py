@@ -1,6 +1,5 @@
 """Adaptive meshes: when to change the mesh, to what, and how the state follows."""
 
-from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from strainwave.parallel import Floats, Indices, anywhere, total
 from strainwave.solver.boundary import placed_conditions
 from strainwave.solver.energy import Gauge
 from strainwave.solver.indicator import ROUND_OFF, Indicator
-from strainwave.solver.lookahead import Lookahead
 from strainwave.solver.problem import Problem
 from strainwave.solver.progress import Progress
 from strainwave.solver.transfer import Transfer
@@ -33,10 +31,6 @@ class Adapter:
         self._levels = least_level, least_level + settings.levels
         self._forest = Forest(base)
         self.rebuild(self._forest.roots.keys, least_level * base.dim)
-
-    def least_rate(self, t: float) -> float:
-        """How many nodes steps must take waves to cross in unit time, to follow the data."""
-        return self._lookahead.least_rate(t)
 
     def rebuild(self, keys: Indices, depths: Indices | int) -> None:
         """Start afresh on the mesh that has these depths at these nodes."""
@@ -62,7 +56,7 @@ class Adapter:
         self._adopt(problem, leaves)
         return True
 
-    def review(self, progress: Progress) -> bool:
+    def review(self, progress: Progress, data_level: float) -> bool:
         """Change the mesh if waves are about to leave its fine part, or much of it is idle."""
         if self._settings.strategy == "uniform":
             return self._change(self._depths(self._needed(progress)), progress)
@@ -71,10 +65,9 @@ class Adapter:
         comm, present = self.problem.comm, depth(self._leaves.keys)
         progress.crossed, progress.mesh_reviews = 0.0, progress.mesh_reviews + 1
         needed, driven = self._needed(progress), self._driven_cells()
-        coming = self._levels[0] + self._lookahead.level(progress.t)
-        if coming == self._levels[0] and progress.peak_motion <= ROUND_OFF * progress.stored:
+        if not data_level and progress.peak_motion <= ROUND_OFF * progress.stored:
             return False  # Any change of mesh would disturb a body at rest under its preload.
-        needed[driven] = np.maximum(needed[driven], coming)
+        needed[driven] = np.maximum(needed[driven], self._clip(self._levels[0] + data_level))
         soon = self._indicator.widen(needed, self._present, 3, most_hops=3)
         urgent = anywhere(comm, (self._depths(soon) > present).any())
         if not urgent and progress.mesh_reviews % COARSEN_EVERY:
@@ -85,12 +78,6 @@ class Adapter:
             return False
         finer_only = np.maximum(depths, present)
         return self._change(depths, progress) or self._change(finer_only, progress)
-
-    @cached_property
-    def _lookahead(self) -> Lookahead:
-        assert self._case.time
-        base = Problem(self._case, self._forest.base)
-        return Lookahead(base, self._case.time.end, self._settings.levels)
 
     def _change(self, depths: Indices, progress: Progress) -> bool:
         """Move to a new mesh by projection or else interpolation, unless both strain it too far."""
@@ -139,7 +126,7 @@ class Adapter:
         margin = MARGIN[self._dim]
         return self._indicator.widen(needed, self._present, margin, 4 * margin * self._levels[1])
 
-    def _clip(self, levels: Floats | Indices) -> Floats:
+    def _clip(self, levels: Floats | Indices | float) -> Floats:
         return np.clip(levels, *self._levels)
 
     def _depths(self, levels: Floats | Indices) -> Indices:

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import basix
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 
 from strainwave.assembly.assembler import Assembler
 from strainwave.case.model import Boundary, Case, Signal
 from strainwave.errors import CaseError
-from strainwave.mesh.domain import WHOLE_BOUNDARY, Domain, facet_vertices
-from strainwave.parallel import Floats, Indices, Mask, anywhere
+from strainwave.mesh.domain import INSIDE, WHOLE_BOUNDARY, Domain, facet_vertices
+from strainwave.parallel import Floats, Indices, Mask, anywhere, warn
 from strainwave.solver.data import Data
+from strainwave.solver.nodes import Nodes
 from strainwave_forms.algebra import derivative_of
 
 GAUSS_POINTS, GAUSS_WEIGHTS = 0.5 + 0.15**0.5 * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
@@ -55,6 +56,9 @@ def with_parts(domain: Domain, case: Case) -> Domain:
                 f"boundary.{name}: overlaps an earlier condition. Narrow one of them with `where`."
             )
         parts.append(mask)
+    for name, mask in domain.facet_groups.items():
+        if not anywhere(domain.comm, mask.any()):
+            warn(domain.comm, f"mesh group {name}: {INSIDE}")
     return dataclasses.replace(domain, parts=tuple(parts))
 
 
@@ -77,11 +81,11 @@ class Grips:
     """All held dofs, ghosts included. Where two grips share a dof, the later one has it."""
 
     def __init__(
-        self, case: Case, domain: Domain, space: fem.FunctionSpace, assembler: Assembler, data: Data
+        self, case: Case, domain: Domain, space: fem.FunctionSpace, nodes: Nodes, data: Data
     ) -> None:
-        self._space, self._assembler, self._data = space, assembler, data
+        self._space, self._nodes, self._data = space, nodes, data
         self.each = [
-            self._grip(key, condition, self._dofs_on(domain.boundary[mask]))
+            self._grip(key, condition, np.flatnonzero(nodes.on_facets(domain.boundary[mask])))
             for key, condition, mask in placed_conditions(case, domain)
             if condition.holds
         ]
@@ -106,15 +110,6 @@ class Grips:
             if grip.is_velocity:
                 value, rate = old_u[grip.dofs] + grip.integral(start, end), value
             u[grip.dofs], v[grip.dofs] = value, rate
-
-    def _dofs_on(self, facets: Indices) -> Indices:
-        dofmap, dim = self._space.dofmap, self._space.mesh.topology.dim
-        local = np.array(self._space.element.basix_element.entity_closure_dofs[dim - 1])
-        marks = la.vector(dofmap.index_map)
-        marks.array[dofmap.list[facets[:, :1], local[facets[:, 1]]]] = 1.0
-        marks.scatter_reverse(la.InsertMode.add)
-        marks.scatter_forward()
-        return np.flatnonzero(marks.array)
 
     def _grip(self, key: str, condition: Boundary, dofs: Indices) -> Grip:
         value, is_velocity = condition.value, condition.kind == "velocity"
@@ -147,8 +142,7 @@ class Grips:
         entries = np.flatnonzero(np.isin(cell_dofs, dofs))
         entries = entries[np.unique(cell_dofs.flat[entries], return_index=True)[1]]
         cells, nodes = np.divmod(entries, cell_dofs.shape[1])
-        points = self._space.element.interpolation_points
-        evaluate = self._assembler.values(components, points, cells.astype(np.int32))
+        evaluate = self._nodes.evaluator(components, cells.astype(np.int32))
 
         def sample(t: float) -> Floats:
             data.t.value = t

@@ -5,10 +5,12 @@ from collections.abc import Callable
 import basix
 import numpy as np
 import ufl
+from ufl.algorithms.analysis import extract_type
+from ufl.classes import Conditional
 
 from strainwave.case.rules import MATERIAL_NAMES
 from strainwave.errors import CaseError, not_finite
-from strainwave.parallel import Floats
+from strainwave.parallel import Floats, warn
 from strainwave.solver.problem import Problem
 from strainwave_forms.algebra import TINY, Expr, norm
 
@@ -35,6 +37,14 @@ def check_material(problem: Problem) -> None:
             in_range = ufl.ge(value, 0) if name == "beta" else ufl.gt(value, 0)
             wanted = "0 or positive" if name == "beta" else "positive"
             _require(problem, ufl.And(in_range, ufl.lt(value, 1 / TINY)), value, name, wanted)
+    if problem.case.exact and extract_type(
+        ufl.as_vector([*problem.properties.values()]), Conditional
+    ):
+        warn(
+            problem.comm,
+            "exact.displacement: where the material jumps, its traction must be continuous, "
+            "since no load is derived on an interface.",
+        )
     if any(material.stress is not None for material in materials):
         strain = problem.assembler.constant(np.zeros(problem.domain.dim))
         slope, stress = problem.law.tangent(strain), problem.law.energy(strain) / TINY
@@ -50,6 +60,7 @@ def _require(problem: Problem, holds: Expr, value: Expr, name: str, wanted: str)
     fails = ufl.conditional(holds, 0.0, 1.0)
     if _maximum(problem, fails, points)():
         (_, found), place = find_peak(problem, [fails, value], points)
+        found = 0 if abs(found) < 1e-80 else found
         raise CaseError(f"material.{name}: must be {wanted}, but gives {found:g} at {place}.")
 
 
@@ -102,8 +113,8 @@ def describe_failure(problem: Problem) -> str:
     if stiffening > 10:
         near = f" ({saturation:.7%} of it)" if saturation else ""
         return (
-            f"{found}, at the strain limit{near}. The boundary data may ask for more than the "
-            "limit allows: lower them, or beta."
+            f"{found}, at the strain limit{near}. The data ask for more than the limit allows, "
+            "or for a strain that rounds to it: lower them, or beta."
         )
     return (
         f"{found}. Look for data that are far beyond the strain limit, jump in time, or "

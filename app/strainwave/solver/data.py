@@ -75,7 +75,7 @@ class Data:
             return lambda t: formula(t=t)
         if isinstance(value, ufl.core.expr.Expr):
             return lambda t: self._checked(key, value)
-        return lambda t: self._checked(key, value(self.x, t))
+        return lambda t: self._call(key, value, self.x, t)
 
     def field(self, key: str, value: Any) -> Callable[[Expr], Expr]:
         """Like `in_time`, but UFL can take its gradient even if it is uniform."""
@@ -87,7 +87,7 @@ class Data:
         if isinstance(value, str):
             formula = self._formula(value, (*SYMBOLS, "strain", *MATERIAL_NAMES))
             return lambda strain: formula(strain=strain, **names)
-        return lambda strain: self._checked(key, value(strain))
+        return lambda strain: self._call(key, value, strain)
 
     def varies_in_time(self, expression: Expr) -> bool:
         return any(constant is self.t for constant in extract_constants(expression))
@@ -115,6 +115,17 @@ class Data:
         if node.name == "^" and node.operands[1] in LITERAL_EXPONENTS:
             return Operation("^", (self._bind(node.operands[0]), int(node.operands[1])))
         return Operation(node.name, tuple(map(self._bind, node.operands)))
+
+    def _call(self, key: str, function: Callable[..., Any], *arguments: Expr) -> Expr:
+        try:
+            value = function(*arguments)
+        except (TypeError, ValueError, AttributeError) as error:
+            given = "(x, t)" if len(arguments) == 2 else "the strain"
+            raise CaseError(
+                f"{key}: the function failed ({error}). It gets {given} as UFL symbols, so use "
+                "ufl.sin, ufl.conditional and the like, and not math, NumPy or `if`."
+            ) from error
+        return self._checked(key, value)
 
     def _checked(self, key: str, value: Any) -> Expr:
         if isinstance(value, numbers.Real | ufl.classes.Zero | ufl.classes.RealValue):

@@ -81,6 +81,6 @@ class Exchange:
             # On a held dof, the load's work and its share of the reaction's cancel.
             moved: Floats = new_u - old_u
             moved[held] = 0.0
-            loads = problem.loads.vector(start) + problem.loads.vector(end)
+            loads = np.add(*problem.loads.over_step(start, end))
             work += total(problem.comm, loads @ moved / 2)
         return work, self._absorbed() if self._absorbed else 0.0

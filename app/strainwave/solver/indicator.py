@@ -41,12 +41,8 @@ class Indicator:
         problem, comm, rule = self._problem, self._problem.comm, self._problem.stress_rule[1]
         volume, secant, density = (rule / rule.sum() @ self._weights()).T
         volume = volume * rule.sum()
-        # Across an interface, normal strain and tangential stress jump: their product is small.
-        gaps = sum(
-            self._gap(part) * self._gap(secant[:, None] * part)
-            for part in self._strains().transpose(2, 0, 1)
-        )
-        elastic = volume * np.abs(gaps).mean(axis=1)
+        gaps = sum(self._gap(part) ** 2 for part in self._strains().transpose(2, 0, 1))
+        elastic = volume * secant * np.mean(gaps, axis=1)
 
         mass, velocity = volume * density, problem.v.x.array[problem.cell_dofs]
         kinetic = mass * ((velocity @ self._remainder) ** 2).mean(axis=1)
@@ -80,11 +76,20 @@ class Indicator:
         return np.floor(arriving).astype(np.int64)
 
     def _gap(self, values: Floats) -> Floats:
-        return values - self._sum_at_dofs(values) / self._sharing
+        """Each material group is averaged on its own, since the strain may jump between them."""
+        gap = values.copy()
+        for inside, sharing in self._regions:
+            gap -= inside * self._sum_at_dofs(inside * values) / sharing
+        return gap
 
     @cached_property
-    def _sharing(self) -> Floats:
-        return self._sum_at_dofs(np.ones(self._problem.cell_dofs.shape))
+    def _regions(self) -> list[tuple[Floats, Floats]]:
+        """For each region: 1 at the dofs of its cells, and how many of them share each dof."""
+        problem = self._problem
+        masks = [problem.domain.cell_groups[name] for name in problem.case.material.groups]
+        rest = ~np.any([np.zeros(len(problem.cell_dofs), dtype=bool), *masks], axis=0)
+        insides = [np.outer(mask, np.ones(problem.cell_dofs.shape[1])) for mask in (rest, *masks)]
+        return [(inside, self._sum_at_dofs(inside).clip(1)) for inside in insides]
 
     def _sum_at_dofs(self, values: Floats) -> Floats:
         dofs, sums = self._problem.cell_dofs, la.vector(self._problem.space.dofmap.index_map)

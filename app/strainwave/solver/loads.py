@@ -1,5 +1,6 @@
 """Body forces, tractions and absorbing boundaries."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -64,6 +65,7 @@ class Loads:
             self.absorbing = assembler.measure(domain.boundary[absorbing])
         self.vary = bool(self._signals) or any(data.may_change(f.value) for f in self.forces)
         self._recent: dict[float, Floats] = {}
+        self._last_step: tuple = None, None
 
     def set_time(self, t: float) -> None:
         self._data.t.value = t
@@ -77,14 +79,32 @@ class Loads:
             self._recent = {**dict(list(self._recent.items())[-1:]), t: self._assemble(t)}
         return self._recent[t]
 
+    def over_step(self, start: float, end: float) -> tuple[Floats, Floats]:
+        """The vectors at a step's two ends, shifted so that signals keep their exact impulse."""
+        if not self._signals:
+            return self.vector(start), self.vector(end)
+        if self._last_step[0] != (start, end):
+            shifts = [
+                samples.integral(start, end) / (end - start)
+                - (samples.value(start) + samples.value(end)) / 2
+                for samples in (signal.samples for _, signal in self._signals)
+            ]
+            self._last_step = (
+                (start, end),
+                (self._assemble(start, shifts), self._assemble(end, shifts)),
+            )
+        return self._last_step[1]
+
     @cached_property
     def _kernels(self) -> list:
         test = ufl.TestFunction(self._space)
         forms = [self._body.load(force.value, test, force.measure) for force in self.forces]
         return [self._assembler.vector(form) for form in forms]
 
-    def _assemble(self, t: float) -> Floats:
+    def _assemble(self, t: float, shifts: Sequence[float] = ()) -> Floats:
         self.set_time(t)
+        for (constant, _), shift in zip(self._signals, shifts, strict=False):
+            constant.value += shift
         dof_map = self._space.dofmap.index_map
         vector = np.zeros(dof_map.size_local + dof_map.num_ghosts)
         for force, add in zip(self.forces, self._kernels, strict=True):

@@ -1,7 +1,7 @@
-"""How finely an adaptive run must resolve its data, known before they arrive.
+"""How finely a run must resolve its data, known before they arrive.
 
-The error indicator sees only what has already entered the body. Without this, a short pulse
-that comes late would fall between the long steps of a mesh that has been left coarse.
+Error estimates see only what has already entered the body. Without this, a short pulse that comes
+late would fall between two steps, above all on an adaptive mesh that has been left coarse.
 """
 
 import math
@@ -9,6 +9,7 @@ import math
 import numpy as np
 from dolfinx import la
 
+from strainwave.case.model import Time
 from strainwave.parallel import Floats, reduce
 from strainwave.solver.control import COURANT
 from strainwave.solver.problem import Problem
@@ -21,18 +22,23 @@ WINDOW = 6
 
 
 class Lookahead:
-    """Samples the data once, on the base mesh, at the steps of the finest level."""
+    """Samples the data once, on the base mesh. Each level halves that mesh's step."""
 
-    def __init__(self, base: Problem, end: float, levels: int) -> None:
+    def __init__(self, base: Problem, time: Time, mesh_levels: int) -> None:
+        # Sampling a body load is costly, since it takes a pass over every cell.
+        forces = [force for force in base.loads.forces if base.data.may_change(force.value)]
+        in_body = any(force.measure.integral_type() == "cell" for force in forces)
+        levels = max(mesh_levels, 0 if time.step or base.case.exact else 1 if in_body else 3)
         self._base_rate = base.scales["mean_rate"]
         self._base_step = COURANT / self._base_rate
-        self._spacing = max(self._base_step / 2**levels, end / MOST_SAMPLES)
+        self._spacing = max(self._base_step / 2**levels, time.end / MOST_SAMPLES)
         self._levels = np.zeros(0)
-        if not (base.loads.vary or any(grip.varies for grip in base.grips.each)):
+        if not (levels and (base.loads.vary or any(grip.varies for grip in base.grips.each))):
             return
-        sizes, bends, recent = [], [], [_sample(base, 0.0)] * 2
-        for index in range(math.floor(end / self._spacing) + 1):
-            recent = [*recent[-2:], _sample(base, index * self._spacing)]
+        work = la.vector(base.space.dofmap.index_map)
+        sizes, bends, recent = [], [], [_sample(base, work, 0.0)] * 2
+        for index in range(math.floor(time.end / self._spacing) + 1):
+            recent = [*recent[-2:], _sample(base, work, index * self._spacing)]
             sizes.append([now @ now for now in recent[-1]])
             bends.append([np.sum((a - 2 * b + c) ** 2) for a, b, c in zip(*recent, strict=True)])
         size, bend = np.sqrt(reduce(base.comm, np.array([sizes, bends])))
@@ -51,9 +57,8 @@ class Lookahead:
         return self._base_rate * 2**level if level else 0.0
 
 
-def _sample(problem: Problem, t: float) -> list[Floats]:
+def _sample(problem: Problem, loads: la.Vector, t: float) -> list[Floats]:
     """On this rank's own dofs: the loads, and each varying grip's velocity."""
-    loads = la.vector(problem.space.dofmap.index_map)
     loads.array[:] = problem.loads.vector(t)
     loads.scatter_reverse(la.InsertMode.add)
     samples = [loads.array[: problem.owned].copy()]

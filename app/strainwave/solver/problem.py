@@ -18,6 +18,7 @@ from strainwave.solver.boundary import Grips
 from strainwave.solver.data import Data
 from strainwave.solver.loads import Loads
 from strainwave.solver.material import build_body
+from strainwave.solver.nodes import Nodes
 from strainwave_forms.algebra import Expr, squared_size_along
 
 FIELDS = ("u", "v", "a", "jerk")
@@ -40,7 +41,8 @@ class Problem:
         self.body, self.properties = build_body(case, domain, self.data)
         self.law = self.body.law
         self.stress_rule = self.assembler.quadrature(self.body.stress_degree)
-        self.grips = Grips(case, domain, self.space, self.assembler, self.data)
+        self.nodes = Nodes(domain, self.space, self.assembler)
+        self.grips = Grips(case, domain, self.space, self.nodes, self.data)
         self.loads = Loads(case, domain, self.space, self.assembler, self.data, self.body)
         self._petsc_objects: list[PETSc.Object] = []
 
@@ -80,9 +82,9 @@ class Problem:
         return squared_size_along(direction, self.mesh.ufl_domain()) / self.case.mesh.degree**2
 
     def interpolate(self, expression: Expr, target: fem.Function) -> None:
-        points = self.space.element.interpolation_points
+        evaluate = self.nodes.evaluator([expression], self.assembler.cells)
         target.x.array[:] = -np.inf
-        target.x.array[self.cell_dofs] = self.assembler.values([expression], points)()[..., 0]
+        target.x.array[self.cell_dofs] = evaluate()[..., 0]
         # Where data jump at a node, every rank must pick the same side.
         self.share_maximum(target.x.array)
 

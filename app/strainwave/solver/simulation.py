@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Self
 
 from mpi4py import MPI
@@ -20,6 +21,7 @@ from strainwave.solver.initial import (
     set_initial_fields,
     solve_initial_acceleration,
 )
+from strainwave.solver.lookahead import Lookahead
 from strainwave.solver.problem import Problem
 from strainwave.solver.progress import Progress
 from strainwave.solver.static import solve_static
@@ -35,6 +37,8 @@ class Simulation:
     """Making one checks the case on its mesh. `problem` is replaced whenever the mesh changes."""
 
     def __init__(self, case: Case, comm: MPI.Intracomm, halvings: int = 0) -> None:
+        if not isinstance(case, Case):
+            raise CaseError(f"a Case is needed, and not {case!r}. For a file, use load_case.")
         self.case, self.progress = case, Progress()
         self.base = with_parts(build_domain(case.mesh, comm), case)
         self.comm = self.base.comm
@@ -117,7 +121,7 @@ class Simulation:
         """Make one step, in smaller parts if it fails."""
         assert self._control and self.case.time
         progress, start = self.progress, self.progress.t
-        if self._adapter and self._adapter.review(progress):
+        if self._adapter and self._adapter.review(progress, self._lookahead.level(start)):
             self._make_stepper()
         while not self.stepper.step(progress, end := self._control.next_time(progress)):
             self._warn_once(
@@ -129,14 +133,20 @@ class Simulation:
         progress.peak_energy = max(progress.peak_energy, progress.initial_energy + progress.work)
         measured = self.stepper.gauge.last
         rate = active_rate(measured, self.problem.scales) if "active_mass" in measured else 0.0
-        if self._adapter:
-            rate = max(rate, self._adapter.least_rate(progress.t))
+        rate = max(rate, self._lookahead.least_rate(progress.t))
         progress.crossed += rate * progress.dt
         self._control.succeeded(progress, start, rate, self.stepper.local_error)
         if self._control.stalled(progress):
             raise self._failure("the wave speed grows without bound")
         if self.case.time.scheme == "hht" and not self._linear:
             self._watch_energy()
+
+    @cached_property
+    def _lookahead(self) -> Lookahead:
+        assert self.case.time
+        if self._adapter and self.case.adapt:
+            return Lookahead(Problem(self.case, self.base), self.case.time, self.case.adapt.levels)
+        return Lookahead(self.problem, self.case.time, 0)
 
     def _make_stepper(self) -> None:
         assert self.case.time

@@ -96,7 +96,7 @@ class Stepper:
     def _known_forces(self, start: float, end: float) -> Floats | None:
         loads, known = self._problem.loads, self._known
         if loads.forces:
-            known[:] = -blend(self._scheme.load_weight, loads.vector(start), loads.vector(end))
+            known[:] = -blend(self._scheme.load_weight, *loads.over_step(start, end))
         elif self._add_old_force:
             known[:] = 0.0
         else:
