@@ -123,16 +123,25 @@ def animation(path: Path, frames: Frames) -> None:
         else:
             sheet.colorbar(scale, ax=axes, label="|strain|")
             draw_cracks(axes, first, "white")
+        cracks, title, background = list(axes.collections), axes.set_title("t"), None
+        title.set_animated(True)
         for load in frames:
             frame = load()
             if frame.is_1d:
                 (artist,) = axes.plot(*frame.profile("strain"), color="C0")
             else:
                 artist = draw_map(axes, frame, "strain", scale)
-            axes.set_title(f"t = {frame.t:.4g}")
-            canvas.draw()
-            sheet.set_layout_engine("none")
-            images.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
+            # Axes and labels take longer to draw than the data, so they are drawn once.
+            if background is None:
+                artist.set_animated(True)
+                canvas.draw()
+                background = canvas.copy_from_bbox(sheet.bbox)
+            canvas.restore_region(background)
+            title.set_text(f"t = {frame.t:.4g}")
+            for item in (artist, *cracks, title):
+                axes.draw_artist(item)
+            image = Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB")
+            images.append(image.quantize(method=Image.Quantize.FASTOCTREE))
             artist.remove()
     # Pillow would close the file that it is given.
     content = io.BytesIO()

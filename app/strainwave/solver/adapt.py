@@ -1,6 +1,5 @@
 """Adaptive meshes: when to change the mesh, to what, and how the state follows."""
 
-
 import numpy as np
 
 from strainwave.case.fields import is_zero
