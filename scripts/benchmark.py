@@ -10,7 +10,7 @@ here = Path(__file__).resolve().parent
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--only", choices=PARTS, action="append", help="default: all parts")
-parser.add_argument("--repeats", type=int, default=3, help="the first also fills the cache")
+parser.add_argument("--repeats", type=int, default=5, help="the first also fills the cache")
 parser.add_argument("--baseline", type=Path, default=here / "baseline.py")
 options = parser.parse_args()
 

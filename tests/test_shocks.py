@@ -155,12 +155,10 @@ def test_a_bar_near_its_limit_rings_for_100_transits_without_gaining_energy(step
     assert series(states, "max_strain").max() < 1
 
 
-@pytest.mark.parametrize(
-    "formula", ["strain/sqrt(1 - strain^2)", "strain/(1 - abs(strain)^2)^0.5"], ids=["sqrt", "abs"]
-)
-def test_own_law_gives_the_built_in_shock(formula):
+def test_own_law_gives_the_built_in_shock():
     problem, behind = impact(3, cells=100)
-    own = problem.model_copy(update={"material": sw.Material(stress=formula)})
+    law = "strain/sqrt(1 - (beta*strain)^2)"
+    own = problem.model_copy(update={"material": sw.Material(stress=law, beta=1)})
     expected, state = sw.solve(problem), sw.solve(own)
     assert state.stored == pytest.approx(expected.stored, rel=1e-3)
     assert errors(state, behind) == pytest.approx(errors(expected, behind), rel=0.1)

@@ -21,7 +21,7 @@ from strainwave.errors import CaseError
 
 # No -ffast-math: a strain past the limit must still give NaN.
 FLAGS = (
-    "-O3 -std=gnu17 -shared -fPIC -fno-math-errno -fno-trapping-math -fno-signed-zeros "
+    "-O2 -ftree-vectorize -std=gnu17 -shared -fPIC -fno-math-errno -fno-trapping-math -fno-signed-zeros "
     f"-freciprocal-math {'-march' if platform.machine() == 'x86_64' else '-mcpu'}=native"
 ).split()
 
