@@ -38,7 +38,10 @@ class Constant(fem.Constant):
 
 
 class Assembler:
-    """Assembly over the cells that this rank owns."""
+    """Assembly over the cells that this rank owns.
+
+    Forms over the whole mesh are optimised, as are expressions marked `hot`: those of every step.
+    """
 
     def __init__(self, mesh: Mesh, use_fast_path: bool = True) -> None:
         self.mesh, self._fast = mesh, FastPath(mesh) if use_fast_path else None
@@ -83,22 +86,30 @@ class Assembler:
         return lambda: target.assemble(parts)
 
     def values(
-        self, components: list[Expr], points: Floats, cells: Indices | None = None
+        self,
+        components: list[Expr],
+        points: Floats,
+        cells: Indices | None = None,
+        hot: bool = False,
     ) -> Callable[[], Floats]:
         """Scalars at reference points, in an array of shape (cells, points, components)."""
         expression, proxy = self._bundle(components)
         cells = self.cells if cells is None else cells
-        return self._path(proxy).values(expression, points, proxy, cells)
+        return self._path(proxy, hot).values(expression, points, proxy, cells)
 
     def summary(
-        self, integrals: Mapping[str, Expr], maxima: Mapping[str, Expr], points_and_weights: tuple
+        self,
+        integrals: Mapping[str, Expr],
+        maxima: Mapping[str, Expr],
+        points_and_weights: tuple,
+        hot: bool = False,
     ) -> Callable[[], dict[str, float]]:
         """Integrals and maxima over all ranks, in one pass. A maximum of NaN is infinite."""
         points, weights = points_and_weights
         volume = abs(ufl.JacobianDeterminant(self.mesh))
         components = [volume * value for value in integrals.values()] + list(maxima.values())
         expression, proxy = self._bundle(components)
-        run = self._path(proxy).sums_and_maxima(expression, points, proxy, self.cells)
+        run = self._path(proxy, hot).sums_and_maxima(expression, points, proxy, self.cells)
         comm, names, split = self.mesh.comm, [*integrals, *maxima], len(integrals)
 
         def summarise() -> dict[str, float]:
@@ -111,8 +122,10 @@ class Assembler:
 
         return summarise
 
-    def _path(self, form: ufl.Form) -> Backend:
-        return self._fast if self._fast and self._fast.covers(form) else ReferencePath(self.mesh)
+    def _path(self, form: ufl.Form, hot: bool) -> Backend:
+        if self._fast and self._fast.covers(form):
+            return self._fast.optimised() if hot else self._fast
+        return ReferencePath(self.mesh)
 
     def _split(self, form: ufl.Form) -> Iterator[tuple[Backend, tuple[ufl.Form, Indices]]]:
         """One form per subdomain, stripped of its number so that equal kernels are shared."""
@@ -122,7 +135,7 @@ class Assembler:
         for number, integrals in groups.items():
             part = ufl.Form(integrals)
             entities = self.cells if number == "everywhere" else self._subdomains[number]
-            yield self._path(part), (part, entities)
+            yield self._path(part, hot=number == "everywhere"), (part, entities)
 
     def _bundle(self, components: list[Expr]) -> tuple[Expr, ufl.Form]:
         """A vector expression, and a form that stands for it where UFL needs one."""

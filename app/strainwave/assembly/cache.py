@@ -21,9 +21,10 @@ from strainwave.errors import CaseError
 
 # No -ffast-math: a strain past the limit must still give NaN.
 FLAGS = (
-    "-O2 -ftree-vectorize -std=gnu17 -shared -fPIC -fno-math-errno -fno-trapping-math -fno-signed-zeros "
+    "-std=gnu17 -shared -fPIC -fno-math-errno -fno-trapping-math -fno-signed-zeros "
     f"-freciprocal-math {'-march' if platform.machine() == 'x86_64' else '-mcpu'}=native"
 ).split()
+OPTIMISED, QUICK = ["-O2", "-ftree-vectorize"], ["-O1"]
 
 
 def cache_folder() -> Path:
@@ -49,16 +50,17 @@ def cache_lock(name: str) -> Iterator[None]:
         ) from None
 
 
-def load_library(signature: str, generate: Callable[[], str]) -> ctypes.CDLL:
+def load_library(signature: str, generate: Callable[[], str], optimise: bool = True) -> ctypes.CDLL:
     """The library for a signature, compiled from `generate()` unless it is cached."""
-    name = hashlib.sha256((_toolchain() + signature).encode()).hexdigest()[:32]
+    flags = (OPTIMISED if optimise else QUICK) + FLAGS
+    name = hashlib.sha256(f"{_toolchain()} {flags} {signature}".encode()).hexdigest()[:32]
     path = cache_folder() / f"{name}.so"
     with contextlib.suppress(OSError):
         return ctypes.CDLL(str(path))
     with cache_lock(name):
         with contextlib.suppress(OSError):
             return ctypes.CDLL(str(path))
-        _compile(generate(), path)
+        _compile(generate(), flags, path)
         return ctypes.CDLL(str(path))
 
 
@@ -74,14 +76,14 @@ def _toolchain() -> str:
         features = next(line for line in lines if line.startswith(("flags", "Features")))
     versions = [package.__version__ for package in (basix, ffcx, ufl)]
     loop = [Path(__file__).with_name(name).read_text() for name in ("loop.py", "loop.c")]
-    return str([features, platform.machine(), platform.libc_ver(), FLAGS, versions, loop])
+    return str([features, platform.machine(), platform.libc_ver(), versions, loop])
 
 
-def _compile(source: str, target: Path) -> None:
+def _compile(source: str, flags: list[str], target: Path) -> None:
     with tempfile.TemporaryDirectory(dir=target.parent, prefix="build-") as scratch:
         code, library = Path(scratch, "kernel.c"), Path(scratch, "kernel.so")
         code.write_text(source)
-        command = [*_compiler(), *FLAGS, str(code), "-o", str(library), "-lm"]
+        command = [*_compiler(), *flags, str(code), "-o", str(library), "-lm"]
         try:
             # Its own session keeps Ctrl-C from the compiler, so that the step can finish.
             done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)

@@ -1,5 +1,6 @@
 """The fast path: FFCx's kernels, run in a compiled loop. It knows no physics."""
 
+import copy
 import ctypes
 from collections.abc import Callable
 from typing import Any
@@ -19,12 +20,18 @@ class FastPath:
     """`entities` are cells, or rows of (cell, local facet).
 
     An expression comes with a `proxy`: a form with the same terminals, which gives their order
-    and the key in the cache.
+    and the key in the cache. Optimising takes three times as long to compile.
     """
 
     def __init__(self, mesh: Mesh) -> None:
+        self._optimise = False
         self._mesh, self._nodes = mesh, mesh.geometry.dofmaps[0]
         self._axes = [mesh.geometry.x[:, axis].copy() for axis in range(mesh.geometry.dim)]
+
+    def optimised(self) -> "FastPath":
+        twin = copy.copy(self)
+        twin._optimise = True
+        return twin
 
     def covers(self, form: ufl.Form) -> bool:
         """Whether the loop can gather every coefficient with a plain dofmap."""
@@ -100,6 +107,7 @@ class FastPath:
             nodes=self._nodes.shape[1],
             dim=len(self._axes),
             on_facets=entities.ndim == 2,
+            optimise=self._optimise,
             coefficients=tuple(
                 (dofmap.shape[1], space.dofmap.bs, [s is space for s in spaces].index(True))
                 for space, dofmap in zip(spaces, dofmaps, strict=True)
@@ -108,7 +116,7 @@ class FastPath:
         )
         points = ufl_object[1].tolist() if isinstance(ufl_object, tuple) else None
         signature = f"{proxy.signature()} {points} {layout}"
-        library = load_library(signature, lambda: generate(ufl_object, layout))
+        library = load_library(signature, lambda: generate(ufl_object, layout), self._optimise)
         columns = entities.T if layout.on_facets else (entities, entities)
         cells, facets = (np.ascontiguousarray(column, dtype=np.int32) for column in columns)
         arrays = [function.x.array for function in functions]

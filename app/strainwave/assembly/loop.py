@@ -23,6 +23,7 @@ class Layout:
     nodes: int
     dim: int
     on_facets: bool
+    optimise: bool
     coefficients: tuple[tuple[int, int, int], ...]
     """For each coefficient: its dofs per cell, its block size, and which dofmap it reads."""
     constants: tuple[int, ...]
@@ -49,7 +50,7 @@ def generate(ufl_object: Any, layout: Layout) -> str:
         batch=BATCH,
         width=width,
         on_facets=int(layout.on_facets),
-        kernel=_kernel(source, layout.size),
+        kernel=_kernel(source, layout),
         gather="\n    ".join([*checks.values(), *gathers]),
         constants="".join(
             f"constants[{index}][{entry}], "
@@ -59,7 +60,7 @@ def generate(ufl_object: Any, layout: Layout) -> str:
     )
 
 
-def _kernel(source: str, size: int) -> str:
+def _kernel(source: str, layout: Layout) -> str:
     """FFCx's function, renamed, and marked for inlining if that can pay."""
     if "void tabulate_tensor_" not in source:
         return "#define kernel(...)  // The form vanished when its derivatives were taken."
@@ -70,6 +71,7 @@ def _kernel(source: str, size: int) -> str:
             break
     code = source[start : start + brace.end()]
     calls_library = re.search(r"\b(exp|log|erf|a?(sin|cos|tan)[h2]?)\(|pow\([^,]+, [a-z]", code)
-    if calls_library or size > MOST_UNROLLED_ENTRIES or len(code) > MOST_UNROLLED_CHARACTERS:
+    large = layout.size > MOST_UNROLLED_ENTRIES or len(code) > MOST_UNROLLED_CHARACTERS
+    if calls_library or large or not layout.optimise:
         return f"static __attribute__((noinline)) void kernel{code}"
     return "INLINE void kernel" + code.replace("for (int", '_Pragma("GCC unroll 16") for (int')

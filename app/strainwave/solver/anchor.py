@@ -45,7 +45,9 @@ class Anchor:
         inverse = law.inverse(self.stress)
         otherwise = self.stress if inverse is None else INSIDE * inverse
         proposal = ufl.conditional(as_good, strain, otherwise)
-        self._propose = assembler.values([ufl.conditional(as_good, 1.0, 0.0), *proposal], points)
+        self._propose = assembler.values(
+            [ufl.conditional(as_good, 1.0, 0.0), *proposal], points, hot=True
+        )
         last = ufl.grad(problem.u)
         safe = ufl.conditional(ufl.lt(law.saturation(last), 1), 1.0, 0.0)
         self._last_level = assembler.values([*(safe * last)], points)

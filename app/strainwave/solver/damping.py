@@ -26,7 +26,7 @@ class Damping:
         sensor = front_sensor(
             problem.body, *fields, dt, self._mean_energy, problem.case.mesh.degree
         )
-        self._sense = assembler.values(list(sensor), problem.stress_rule[0])
+        self._sense = assembler.values(list(sensor), problem.stress_rule[0], hot=True)
         self.at_dofs: Floats | None = None
         """theta - 1/2 near fronts, or None if there is no front."""
 

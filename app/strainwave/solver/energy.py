@@ -26,6 +26,7 @@ class Gauge:
             {"stored": law.energy(strain), **integrals},
             {"max_strain": norm(strain), "saturation": law.saturation(strain)},
             problem.stress_rule,
+            hot=True,
         )
         self.last: dict[str, float] = {}
 
