@@ -64,9 +64,11 @@ class RunFolder:
             for file in self._our_files():
                 if chosen(self._relative(file)):
                     file.unlink()
-                    for parent in file.relative_to(self.path).parents[:-1]:
-                        with contextlib.suppress(OSError):
-                            (self.path / parent).rmdir()
+        # Empty folders go too, including any that a killed run left.
+        for pattern in ("checkpoints/step-*", "checkpoints", "fields", "figures"):
+            for folder in list(self.path.glob(pattern)):
+                with contextlib.suppress(OSError):
+                    folder.rmdir()
 
     def lock(self) -> None:
         """The system frees the lock when this process ends, however it ends."""
