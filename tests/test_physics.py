@@ -293,6 +293,15 @@ def test_petsc_options_pass_through_and_leave_no_trace(options, caplog):
     assert not [key for key in PETSc.Options().getAll() if key.startswith("strainwave")]
 
 
+def test_ctrl_c_inside_newton_stays_a_keyboard_interrupt(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("strainwave.solver.newton.Newton._linearise", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        sw.solve(case("manufactured"))
+
+
 def test_multigrid_gives_the_direct_solution(monkeypatch):
     expected = sw.solve(case("strip-crack", mesh__cells=[64, 8]))
     monkeypatch.setattr("strainwave.solver.linear.LARGEST_DIRECT", 0)

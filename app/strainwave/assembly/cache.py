@@ -85,7 +85,7 @@ def _compile(source: str, flags: list[str], target: Path) -> None:
         code.write_text(source)
         command = [*_compiler(), *flags, str(code), "-o", str(library), "-lm"]
         try:
-            # Its own session keeps Ctrl-C from the compiler, so that the step can finish.
+            # Detached, so that Ctrl-C does not reach the compiler and the step can finish.
             done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
         except FileNotFoundError:
             raise CaseError(

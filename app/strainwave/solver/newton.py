@@ -114,7 +114,11 @@ class Newton:
         self._easy, self.norms = len(self.norms) <= 3, []
         self._x.array_w[:] = self._unknown[: self._problem.owned]
         with self._linear.solving():
-            self._snes.solve(None, self._x)
+            try:
+                self._snes.solve(None, self._x)
+            except PETSc.Error as error:
+                # petsc4py wraps whatever a callback raises, Ctrl-C included.
+                raise (error.__cause__ or error) from None
         self.iterations += self._snes.getIterationNumber()
         return self._converged
 
