@@ -31,7 +31,7 @@ from strainwave.case.rules import MATERIAL_NAMES, check_case
 from strainwave.case.signal import Samples, read_signal
 
 FORMAT = 1
-MAX_LEVELS, MAX_FRAMES = 12, 10_000
+MAX_LEVELS, MAX_FRAMES, MAX_STEPS = 12, 10_000, 1e8
 CONDITIONS = ("displacement", "velocity", "traction", "absorbing")
 
 
@@ -114,6 +114,11 @@ class Material(Table):
         }
         rest = {key: value for key, value in data.items() if key not in groups}
         return rest | {"groups": groups} if groups else data
+
+    @property
+    def has_own_law(self) -> bool:
+        """Whether any region has the user's `stress`."""
+        return any(region.stress is not None for region in self.regions().values())
 
     def regions(self) -> dict[str, "Material"]:
         """Each region's whole material by its dotted key, the default one first."""
@@ -249,7 +254,7 @@ class Time(Table):
             self.refuse('unless time.scheme = "hht"', "alpha", "blend")
         if self.step is not None:
             self.refuse("with a fixed time.step", "tolerance")
-            if self.end / self.step > 1e8:
+            if self.end / self.step > MAX_STEPS:
                 raise BadKey("step", "gives over 1e8 steps, the limit. Check its units.")
         return self
 
@@ -377,6 +382,10 @@ class Case(Table):
     def _check(self) -> Self:
         check_case(self)
         return self
+
+    @property
+    def adapts(self) -> bool:
+        return bool(self.adapt and self.adapt.levels)
 
     def conditions(self) -> list[tuple[str, Boundary]]:
         """Every boundary condition, with its boundary's name."""

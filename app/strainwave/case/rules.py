@@ -27,7 +27,7 @@ def check_case(case: Case) -> None:
     _check_materials(case)
     _check_signals(case)
     _check_points(case)
-    if case.adapt and case.adapt.levels and case.mesh.shape == "quadrilateral":
+    if case.adapts and case.mesh.shape == "quadrilateral":
         raise BadKey("adapt.levels", "only intervals and triangles adapt. Remove mesh.shape.")
 
 

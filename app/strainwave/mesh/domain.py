@@ -10,6 +10,7 @@ import basix.ufl
 import numpy as np
 from dolfinx import la
 from dolfinx import mesh as dmesh
+from dolfinx.common import IndexMap
 
 from strainwave.errors import CaseError, suggest
 from strainwave.parallel import Floats, Indices, Mask, anywhere
@@ -104,6 +105,15 @@ def facet_vertices(mesh: dmesh.Mesh) -> Indices:
     return np.array(basix.topology(mesh.basix_cell())[-2])
 
 
+def shared_sums(index_map: IndexMap, indices: Indices, values: Floats | float) -> Floats:
+    """For each local entity or dof, the sum of the values that all ranks give for it."""
+    sums, weights = la.vector(index_map), np.broadcast_to(values, indices.shape)
+    sums.array[:] = np.bincount(indices.ravel(), weights.ravel(), len(sums.array))
+    sums.scatter_reverse(la.InsertMode.add)
+    sums.scatter_forward()
+    return sums.array.copy()
+
+
 def coordinate_element(shape: str, degree: int, dim: int) -> basix.ufl._ElementBase:
     return basix.ufl.element("Lagrange", shape, degree, shape=(dim,))
 
@@ -136,11 +146,8 @@ def domain_of(mesh: dmesh.Mesh, comm: MPI.Intracomm) -> Domain:
         :owned
     ]
     # DOLFINx's exterior_facet_indices can mistake an interval's shared vertex for an end.
-    sharing = la.vector(topology.index_map(dim - 1))
-    sharing.array[:] = np.bincount(facets.ravel(), minlength=len(sharing.array))
-    sharing.scatter_reverse(la.InsertMode.add)
-    sharing.scatter_forward()
-    boundary = np.argwhere((sharing.array == 1)[facets]).astype(np.int32)
+    sharing = shared_sums(topology.index_map(dim - 1), facets, 1.0)
+    boundary = np.argwhere((sharing == 1)[facets]).astype(np.int32)
     try:
         keys = topology.original_cell_index[:owned]
     except RuntimeError:  # A submesh has none.

@@ -77,7 +77,7 @@ def _load(path: Path, simulation: Simulation) -> dict[str, Any]:
     comm = simulation.comm
     state = on_root(comm, lambda: _read_state(path))
     parts = [path / f"part-{rank}.npz" for rank in range(state["parts"])]
-    if simulation.case.adapt and simulation.case.adapt.levels:
+    if simulation.case.adapts:
         keys = np.concatenate(on_every_rank(comm, lambda: [_read(part, "keys") for part in parts]))
         simulation.restore_mesh(keys[np.isin(keys >> PATH_BITS, simulation.base.keys)])
     problem = simulation.problem

@@ -45,7 +45,7 @@ def check_material(problem: Problem) -> None:
             "exact.displacement: where the material jumps, its traction must be continuous, "
             "since no load is derived on an interface.",
         )
-    if any(material.stress is not None for material in materials):
+    if problem.case.material.has_own_law:
         strain = problem.assembler.constant(np.zeros(problem.domain.dim))
         slope, stress = problem.law.tangent(strain), problem.law.energy(strain) / TINY
         rises = ufl.And(ufl.gt(slope, 1e-60), ufl.lt(slope, 1e80))
@@ -89,7 +89,7 @@ def check_strain(problem: Problem, key: str, field: Expr, points: Floats | None 
     if not np.isfinite(size):
         raise not_finite(key, worst[1])
     found = f"{key}: the strain is {size:.6g} at {place}, t = {worst[1]:g}"
-    if any(material.stress is not None for material in problem.case.material.regions().values()):
+    if problem.case.material.has_own_law:
         raise CaseError(f"{found}, where the law is not finite and rising. Use smaller data.")
     raise CaseError(
         f"{found}, which is {peak:.4g} times the strain limit 1/beta. "

@@ -5,8 +5,8 @@ from functools import cached_property
 import basix
 import numpy as np
 import ufl
-from dolfinx import la
 
+from strainwave.mesh.domain import shared_sums
 from strainwave.parallel import Floats, Indices, anywhere, total
 from strainwave.solver.problem import Problem
 from strainwave.solver.progress import Progress
@@ -92,8 +92,5 @@ class Indicator:
         return [(inside, self._sum_at_dofs(inside).clip(1)) for inside in insides]
 
     def _sum_at_dofs(self, values: Floats) -> Floats:
-        dofs, sums = self._problem.cell_dofs, la.vector(self._problem.space.dofmap.index_map)
-        sums.array[:] = np.bincount(dofs.ravel(), values.ravel(), len(sums.array))
-        sums.scatter_reverse(la.InsertMode.add)
-        sums.scatter_forward()
-        return sums.array[dofs]
+        dofs = self._problem.cell_dofs
+        return shared_sums(self._problem.space.dofmap.index_map, dofs, values)[dofs]

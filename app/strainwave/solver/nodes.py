@@ -5,10 +5,10 @@ from functools import cached_property
 
 import basix
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 
 from strainwave.assembly.assembler import Assembler
-from strainwave.mesh.domain import Domain, facet_vertices
+from strainwave.mesh.domain import Domain, facet_vertices, shared_sums
 from strainwave.parallel import Floats, Indices, Mask, anywhere
 from strainwave_forms.algebra import Expr
 
@@ -58,8 +58,4 @@ class Nodes:
         return self.on_facets(facets) & (np.hypot(*leaving) < 2 - 1e-6)
 
     def _sum(self, dofs: Indices, values: Floats | float) -> Floats:
-        sums = la.vector(self._space.dofmap.index_map)
-        np.add.at(sums.array, dofs, values)
-        sums.scatter_reverse(la.InsertMode.add)
-        sums.scatter_forward()
-        return sums.array.copy()
+        return shared_sums(self._space.dofmap.index_map, dofs, values)

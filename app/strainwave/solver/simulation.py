@@ -7,7 +7,7 @@ from typing import Self
 
 from mpi4py import MPI
 
-from strainwave.case.model import Adapt, Case
+from strainwave.case.model import MAX_STEPS, Adapt, Case
 from strainwave.errors import CaseError, SolveError
 from strainwave.mesh.build import build_domain
 from strainwave.mesh.forest import depth
@@ -27,7 +27,6 @@ from strainwave.solver.progress import Progress
 from strainwave.solver.static import solve_static
 from strainwave.solver.stepper import Stepper
 
-MOST_STEPS = 1e8
 # HHT's gain of energy, as a fraction of the most that has been put in.
 SUSPECT_GAIN, RUNAWAY_GAIN = 0.05, 0.5
 TRY_STABLE = 'HHT is stable for linear problems only: set time.scheme = "stable".'
@@ -42,13 +41,12 @@ class Simulation:
         self.case, self.progress = case, Progress()
         self.base = with_parts(build_domain(case.mesh, comm), case)
         self.comm = self.base.comm
-        adapts = bool(case.adapt and case.adapt.levels)
         self._meshes: Adapter | Problem
-        if adapts or halvings:
+        if case.adapts or halvings:
             self._meshes = Adapter(case, self.base, case.adapt or Adapt(levels=0), halvings)
         else:
             self._meshes = Problem(case, self.base)
-        self._adapter = self._meshes if adapts and isinstance(self._meshes, Adapter) else None
+        self._adapter = self._meshes if case.adapts and isinstance(self._meshes, Adapter) else None
         self._control = StepControl(case.time, case.output.frames) if case.time else None
         self._warned: set[str] = set()
         with contextlib.ExitStack() as on_error:
@@ -94,10 +92,10 @@ class Simulation:
         for refinements_left in reversed(range(case.adapt.levels + 3 if case.adapt else 1)):
             if case.time is None or case.initial.preloaded:
                 solve_static(self.problem, progress)
-            if case.time:
-                set_initial_fields(self.problem, report=False)
             if not (self._adapter and refinements_left and self._adapter.refine_for_start()):
                 break
+            if case.time:
+                set_initial_fields(self.problem, report=False)
         progress.cells, progress.is_frame = self.problem.domain.cell_count, case.output.frames > 0
         if self._control:
             solve_initial_acceleration(self.problem)
@@ -155,16 +153,14 @@ class Simulation:
 
     @property
     def _linear(self) -> bool:
-        return self.progress.saturation == 0 and all(
-            material.stress is None for material in self.case.material.regions().values()
-        )
+        return self.progress.saturation == 0 and not self.case.material.has_own_law
 
     def _check_duration(self, end: float, step: float | None) -> None:
         steps = end * self.problem.scales["mean_rate"] / COURANT
-        if step is None and not steps <= MOST_STEPS:
+        if step is None and not steps <= MAX_STEPS:
             raise CaseError(
                 f"time.end: waves at this speed need about {steps:.2g} steps, and the limit is "
-                f"{MOST_STEPS:.0e}. Check the units, or give a larger time.step."
+                f"{MAX_STEPS:.0e}. Check the units, or give a larger time.step."
             )
 
     def _watch_energy(self) -> None:

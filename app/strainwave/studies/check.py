@@ -15,7 +15,7 @@ def report(case: Case, comm: MPI.Intracomm) -> str:
         Observers(simulation)
         problem = simulation.problem
         cells = f"{problem.domain.cell_count} cells of degree {case.mesh.degree}"
-        adapts = ", before adapting" if case.adapt and case.adapt.levels else ""
+        adapts = ", before adapting" if case.adapts else ""
         lines = {"unknowns": f"{problem.unknowns} ({cells}{adapts})"}
         if case.time is None:
             lines["steps"] = "none (static)"
@@ -31,7 +31,7 @@ def report(case: Case, comm: MPI.Intracomm) -> str:
             lines["Courant number"] = f"{COURANT} at most, where waves are"
         if case.time is None or case.initial.preloaded:
             nearness = "not known before the static solve"
-        elif any(material.stress is not None for material in case.material.regions().values()):
+        elif case.material.has_own_law:
             nearness = "the law is finite and rising at the initial data"
         else:
             nearness = f"the initial data reach {simulation.data_saturation:.1%} of it"

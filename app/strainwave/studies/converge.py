@@ -46,7 +46,7 @@ def convergence(case: Case, levels: int, comm: MPI.Intracomm) -> list[dict[str, 
     fewest = 2 if case.exact else 3
     if not fewest <= levels <= MOST_LEVELS:
         raise CaseError(f"--levels: must be from {fewest} to {MOST_LEVELS} for this case.")
-    if case.adapt and case.adapt.levels:
+    if case.adapts:
         raise CaseError("adapt: this study refines uniformly. Add --set adapt= to switch it off.")
     if cells := case.mesh.cells:
         boxes = cells[0] * cells[-1] ** (case.mesh.dim - 1) * 2 ** (case.mesh.dim * (levels - 1))
