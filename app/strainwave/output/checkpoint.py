@@ -22,6 +22,7 @@ from strainwave.solver.progress import Progress
 from strainwave.solver.simulation import Simulation
 
 FORMAT = 1
+CELLS_AT_A_TIME = 1 << 16
 
 
 class Damaged(StrainwaveError):
@@ -39,9 +40,9 @@ def save(folder: Path, simulation: Simulation, position: dict[str, Any]) -> None
             replacing(target / f"part-{comm.rank}.npz", durable=True) as file,
             zipfile.ZipFile(file, "w") as archive,
         ):
-            _write(archive, "keys", problem.domain.keys)
+            _write(archive, "keys", problem.domain.keys, problem.assembler.cells)
             for name in FIELDS:
-                _write(archive, name, getattr(problem, name).x.array[problem.cell_dofs])
+                _write(archive, name, getattr(problem, name).x.array, problem.cell_dofs)
 
     on_every_rank(comm, write_part)
     state = {"parts": comm.size, "progress": dataclasses.asdict(simulation.progress), **position}
@@ -108,9 +109,13 @@ def _matches(parts: list[Path], keys: Indices) -> Iterator[tuple[Path, Indices, 
         raise Damaged("its cells are not those of the mesh")
 
 
-def _write(archive: zipfile.ZipFile, name: str, array: np.ndarray) -> None:
+def _write(archive: zipfile.ZipFile, name: str, source: np.ndarray, indices: Indices) -> None:
+    """Store source[indices] in pieces: as one array, it would be the peak of a run's memory."""
+    header = {"descr": source.dtype.str, "fortran_order": False, "shape": indices.shape}
     with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
-        np.lib.format.write_array(entry, array, allow_pickle=False)
+        np.lib.format.write_array_header_1_0(entry, header)
+        for first in range(0, len(indices), CELLS_AT_A_TIME):
+            entry.write(source[indices[first : first + CELLS_AT_A_TIME]].tobytes())
 
 
 def _read(part: Path, name: str) -> np.ndarray:
