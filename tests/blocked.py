@@ -95,7 +95,9 @@ def compare_with_dolfinx(shape, degree, size, cells=3, fast=True):
 
     matrix = solid.matrix(fixed.x.array > 0.6)
     assemble = assembler.matrix(ufl.derivative(ours, u), matrix)
-    assert [assemble(), assemble(), matrix.petsc.getBlockSize()] == [True, True, size]
+    assemble()
+    assemble()
+    assert matrix.is_finite() and matrix.petsc.getBlockSize() == size
     expected = assemble_matrix(compiled_by_dolfinx(ufl.derivative(theirs, u)))
     expected.assemble()
     diagonal, free = expected.getDiagonal(), expected.createVecRight()
@@ -130,7 +132,8 @@ def iterations_to_solve(options):
     solid = Solid("tetrahedron", 1, 3, cells=8)
     x = solid.space.tabulate_dof_coordinates()
     matrix = solid.matrix(((x[:, :1] < 0.05) | ((x[:, 1:2] < 0.05) & [False, True, False])).ravel())
-    assert solid.assembler.matrix(ufl.derivative(solid.residual, solid.u), matrix)()
+    solid.assembler.matrix(ufl.derivative(solid.residual, solid.u), matrix)()
+    assert matrix.is_finite()
     known, forces = matrix.petsc.createVecs()
     known.array[:] = np.sin(3 * x).ravel()[: known.local_size]
     matrix.petsc.mult(known, forces)
@@ -146,7 +149,8 @@ def iterations_to_solve(options):
     np.testing.assert_allclose(found.array, known.array, atol=1e-7)
     # The solver must notice new values, which PETSc has not been handed.
     solid.modulus.value = 4.0
-    assert solid.assembler.matrix(ufl.derivative(solid.residual, solid.u), matrix)()
+    solid.assembler.matrix(ufl.derivative(solid.residual, solid.u), matrix)()
+    assert matrix.is_finite()
     ksp.solve(forces, found)
     np.testing.assert_allclose(found.array, known.array / 2, atol=1e-7)
     iterations = ksp.getIterationNumber()

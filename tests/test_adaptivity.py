@@ -8,11 +8,12 @@ import ufl
 
 import strainwave as sw
 from helpers import case, imbalance, orders, series
-from strainwave.adapt.transfer import Transfer
+from strainwave.adapt.transfer import Snapshot, Transfer
 from strainwave.assembly import cache
 from strainwave.mesh.build import build_domain
 from strainwave.mesh.domain import domain_of
-from strainwave.mesh.forest import Forest, depth
+from strainwave.mesh.forest import Forest
+from strainwave.mesh.leaves import depth
 from strainwave.problem.boundary import with_parts
 from strainwave.problem.problem import Problem
 from test_shocks import errors, impact
@@ -37,7 +38,7 @@ def random_problems(table, seed, second_depths):
     depths = np.maximum(depth(leaves.keys) + random.choice(second_depths, len(leaves.keys)), 0)
     domain, new_leaves = forest.domain(forest.grow(leaves.keys, depths))
     new = Problem(problem, domain)
-    return old, new, Transfer(old, old_leaves, new, new_leaves)
+    return old, new, lambda: Transfer(Snapshot.of(old, old_leaves), new, new_leaves)
 
 
 def integral(problem, integrand):
@@ -57,7 +58,8 @@ def test_refined_meshes_conform_and_keep_their_groups(seed):
 
 @pytest.mark.parametrize("table", [sw.Interval(0, 1, 5, degree=3), CRACKED], ids=["1D", "2D"])
 def test_transfer_is_exact_on_pure_refinement(table):
-    old, new, transfer = random_problems(table, 0, [0, 1, 2])
+    old, new, prepare = random_problems(table, 0, [0, 1, 2])
+    transfer = prepare()
     transfer.interpolate(0.0)
     transfer.project()
     assert new.unknowns > old.unknowns
@@ -69,7 +71,8 @@ def test_transfer_is_exact_on_pure_refinement(table):
 
 @pytest.mark.parametrize("table", [sw.Interval(0, 1, 5, degree=3), CRACKED], ids=["1D", "2D"])
 def test_coarsening_is_the_l2_projection_and_keeps_held_values(table):
-    old, new, transfer = random_problems(table, 1, [-3, -2])
+    old, new, prepare = random_problems(table, 1, [-3, -2])
+    transfer = prepare()
     transfer.interpolate(0.0)
     held = new.u.x.array[new.dirichlet.dofs]
     transfer.project()
@@ -81,7 +84,7 @@ def test_coarsening_is_the_l2_projection_and_keeps_held_values(table):
 
 
 def test_crack_faces_stay_apart():
-    old, new, transfer = random_problems(CRACKED, 2, [-2, 0, 2])
+    old, new, prepare = random_problems(CRACKED, 2, [-2, 0, 2])
 
     def on(problem, face):
         return np.flatnonzero(
@@ -89,6 +92,7 @@ def test_crack_faces_stay_apart():
         )
 
     old.u.x.array[on(old, "crack_top")], old.u.x.array[on(old, "crack_bottom")] = 1, 0
+    transfer = prepare()
     transfer.interpolate(0.0)
     away = new.space.tabulate_dof_coordinates()[:, 0] < -0.49
     for face, value in (("crack_top", 1), ("crack_bottom", 0)):

@@ -64,7 +64,7 @@ def test_fast_path_equals_dolfinx_to_round_off(shape, degree, tmp_path):
     np.testing.assert_allclose(vector, expected, rtol=0, atol=1e-13 * np.abs(expected).max())
 
     matrix = Matrix(space, np.zeros(len(vector), dtype=bool), domain.comm)
-    assert assembler.matrix(ufl.derivative(ours, u), matrix)()
+    assembler.matrix(ufl.derivative(ours, u), matrix)()
     expected = fem.assemble_matrix(fem.form(ufl.derivative(theirs, u), **options)).to_dense()
     dense = matrix.petsc[:, :]
     np.testing.assert_allclose(dense, expected, rtol=0, atol=1e-13 * np.abs(expected).max())
@@ -125,7 +125,7 @@ def test_values_sums_and_maxima_of_a_vector_field_equal_dolfinx():
     results = []
     for assembler in (solid.assembler, Assembler(solid.mesh, use_fast_path=False)):
         values = assembler.values([stress[0, 1], energy, solid.u[2]], rule[0], hot=True)()
-        sums = assembler.summary({"sum": energy}, {"peak": -energy}, rule, hot=True)()
+        sums = assembler.summary(({"sum": energy}, {"peak": -energy}), rule, hot=True)()
         results.append([*values.ravel(), *sums.values()])
     np.testing.assert_allclose(*results, rtol=1e-10)
 

@@ -74,7 +74,6 @@ def signalled_step(self, level, end):
     if level.step == 5:
         if within:
             Matrix.assemble = assemble_for_the_last_time
-            self.newton._snes.setUpdate(None)
         else:
             stop()
     return step(self, level, end)

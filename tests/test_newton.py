@@ -10,6 +10,7 @@ from dolfinx import fem, mesh
 from strainwave.assembly.assembler import Assembler
 from strainwave.assembly.matrix import Matrix
 from strainwave.assembly.rules import gauss_rule
+from strainwave.assembly.terminals import Field
 from strainwave.newton.newton import Goal, Newton
 from strainwave.newton.system import Equations, Workspace
 from strainwave_forms.laws import StrainLimiting
@@ -19,7 +20,7 @@ from strainwave_forms.laws import StrainLimiting
 def test_a_bar_is_pulled_from_rest_to_any_stress(force):
     space = fem.functionspace(mesh.create_unit_interval(MPI.COMM_SELF, 5), ("Lagrange", 1))
     x, assembler = space.tabulate_dof_coordinates()[:, 0], Assembler(space.mesh)
-    u, rest, test = fem.Function(space), fem.Function(space), ufl.TestFunction(space)
+    u, rest, test = Field(space), Field(space), ufl.TestFunction(space)
     law = StrainLimiting(assembler.constant(1.0), assembler.constant(1.0), 2)
 
     def residual(stress):

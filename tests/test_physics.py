@@ -298,7 +298,7 @@ def test_ctrl_c_inside_newton_stays_a_keyboard_interrupt(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("strainwave.newton.newton.Newton._linearise", interrupt)
+    monkeypatch.setattr("strainwave.newton.newton.Newton._verdict", interrupt)
     with pytest.raises(KeyboardInterrupt):
         sw.solve(case("manufactured"))
 

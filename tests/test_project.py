@@ -16,7 +16,7 @@ from helpers import ROOT, TABLES, command
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 BLOCK = re.compile(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
-LAYERS = ["version", "errors", "environment", "parallel", "text", "signals", "meshfiles"]
+LAYERS = ["version", "errors", "environment", "parallel", "arrays", "text", "signals", "meshfiles"]
 LAYERS += ["case", "riemann", "templates"]
 LAYERS += ["interrupts"]
 LAYERS += ["assembly", "mesh", "data", "newton", "problem", "measure", "adapt", "stepping"]

@@ -1,7 +1,5 @@
 """The stable scheme against exact shocks, and at the very edge of the strain limit."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -219,7 +217,7 @@ def test_a_failed_step_is_retried_in_halves_from_the_same_state(monkeypatch, tmp
 
     def spoil_the_first(self, goal):
         calls.append(goal)
-        return solve(self, replace(goal, admissible=lambda: goal.admissible() and len(calls) > 1))
+        return solve(self, goal._replace(admissible=lambda: goal.admissible() and len(calls) > 1))
 
     monkeypatch.setattr(Newton, "solve", spoil_the_first)
     result = sw.run(case("impact", time__step=0.002, time__end=0.002), tmp_path)

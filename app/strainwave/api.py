@@ -71,7 +71,7 @@ class State:
     def _per_cell(self, name: str) -> fem.Function:
         values = cell_means(self._problem, law_fields(self._problem, self.u, self.v)()[name])
         shape = values.shape[1:] if values.shape[1:] != (1,) else ()
-        function = self._problem.cell_function(shape)
+        function = self._problem.assembler.cell_function(shape)
         function.name, function.x.array[: values.size] = name, values.ravel()
         function.x.scatter_forward()
         return function

@@ -3,7 +3,7 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from mpi4py import MPI
@@ -47,12 +47,11 @@ def is_interrupted() -> bool:
     return bool(_received)
 
 
-@contextlib.contextmanager
-def abandonable() -> Iterator[None]:
+def abandonable(step: Callable[[], None]) -> None:
     """Let a signal cut this step short: a launcher may kill us before it would end."""
     _may_abandon.now = True
     try:
-        yield
+        step()
     finally:
         _may_abandon.now = False
 

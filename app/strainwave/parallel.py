@@ -58,6 +58,8 @@ def require_communicators(comm: MPI.Intracomm) -> None:
 
 def on_every_rank[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
     """Run `action`. If it fails on any rank, every rank raises that error."""
+    if comm.size == 1:
+        return action()
     error = None
     try:
         result = action()
@@ -82,6 +84,15 @@ def reduce(comm: MPI.Intracomm, values: Sequence[float] | Floats, op: MPI.Op = M
     return combined
 
 
+def summed(comm: MPI.Intracomm, values: Sequence[float]) -> Sequence[float]:
+    return values if comm.size == 1 else reduce(comm, values).tolist()
+
+
+def most(comm: MPI.Intracomm, values: Sequence[float]) -> Sequence[float]:
+    """The maximum of each of these numbers."""
+    return values if comm.size == 1 else reduce(comm, values, MPI.MAX).tolist()
+
+
 def total(comm: MPI.Intracomm, value: float | Floats) -> float:
     return float(value) if comm.size == 1 else float(reduce(comm, [float(value)])[0])
 
@@ -94,6 +105,12 @@ def largest(comm: MPI.Intracomm, values: Floats | float) -> float:
 
 def anywhere(comm: MPI.Intracomm, condition: bool | np.bool_) -> bool:
     return total(comm, float(condition)) > 0
+
+
+def sent(comm: MPI.Intracomm, ranks: Indices, *arrays: np.ndarray) -> list[np.ndarray]:
+    """The rows that arrive here, when each row of these arrays goes to its rank."""
+    parts = [[array[ranks == rank] for array in arrays] for rank in range(comm.size)]
+    return [np.concatenate(arrived) for arrived in zip(*comm.alltoall(parts), strict=True)]
 
 
 def warn(comm: MPI.Intracomm, message: str) -> None:

@@ -21,7 +21,7 @@ from strainwave.output.observers import Observers
 from strainwave.output.progress_bar import ProgressBar
 from strainwave.output.recorder import Recorder
 from strainwave.output.saver import Saver, comes_after
-from strainwave.parallel import is_shared, on_root, reduce, warn
+from strainwave.parallel import is_shared, on_root, summed, warn
 from strainwave.simulation import Simulation
 
 
@@ -142,7 +142,7 @@ class _Run:
         with contextlib.closing(ProgressBar(simulation.level.t, self._case.time.end, shown)) as bar:
             while not simulation.finished:
                 began = time.monotonic()
-                interrupted, due = reduce(self._comm, [is_interrupted(), saver.is_due()])
+                interrupted, due = summed(self._comm, [is_interrupted(), saver.is_due()])
                 if interrupted:
                     break
                 if due:
@@ -194,8 +194,7 @@ class _Run:
     def _step(self, recorder: Recorder) -> None:
         step = self._simulation.level.step
         try:
-            with abandonable():
-                self._simulation.advance()
+            abandonable(self._simulation.advance)
         except SolveError:
             # A run can be stopped because of the very level that it has just reached.
             if self._simulation.level.step > step:

@@ -63,7 +63,7 @@ class Simulation:
 
     def acceleration(self) -> Floats:
         """The acceleration at the level's own time."""
-        return self.problem.a.x.array + self.level.acceleration_lag * self.problem.jerk.x.array
+        return self.problem.a.array + self.level.acceleration_lag * self.problem.jerk.array
 
     def levels(self) -> Iterator[Level]:
         """Run from the start, pausing at each level."""

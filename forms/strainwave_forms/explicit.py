@@ -9,7 +9,6 @@ import ufl
 
 from strainwave_forms.algebra import Expr
 from strainwave_forms.balance import Body
-from strainwave_forms.increment import Increment
 
 
 def stiffening(body: Body, u: Expr) -> Expr:
@@ -18,7 +17,6 @@ def stiffening(body: Body, u: Expr) -> Expr:
     return ufl.max_value(law.tangent(strain), law.secant(strain)) / law.tangent(body.rest)
 
 
-def front_viscosity(step: Increment, excess: Expr, test: Expr) -> ufl.Form:
+def front_viscosity(body: Body, old_u: Expr, u: Expr, excess: Expr, test: Expr) -> ufl.Form:
     """As in the stable scheme, the stress leads by `excess` times its change over the step."""
-    law = step.body.law
-    return step.body.internal_force(excess * (law.stress(step.new) - law.stress(step.old)), test)
+    return body.internal_force(excess * (body.stress(u) - body.stress(old_u)), test)

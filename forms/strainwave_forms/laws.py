@@ -31,9 +31,13 @@ class Law(ABC):
     def saturation(self, strain: Expr) -> Expr:
         """A number that is below 1 exactly where the strain is admissible."""
 
-    def inverse(self, stress: Expr) -> Expr | None:
-        """The strain at a stress, or None if there is no closed form."""
-        return None
+    @property
+    def has_inverse(self) -> bool:
+        return False
+
+    def inverse(self, stress: Expr) -> Expr:
+        """The strain at a stress, if the law has that in closed form."""
+        raise NotImplementedError
 
     def stress(self, strain: Expr) -> Expr:
         return self.secant(strain) * strain
@@ -78,6 +82,10 @@ class StrainLimiting(Law):
 
     def saturation(self, strain: Expr) -> Expr:
         return self.beta * norm(strain)
+
+    @property
+    def has_inverse(self) -> bool:
+        return True
 
     def inverse(self, stress: Expr) -> Expr:
         linear = stress / self.modulus
@@ -166,9 +174,12 @@ class Piecewise(Law):
     def saturation(self, strain: Expr) -> Expr:
         return select(self.region, [law.saturation(strain) for law in self.laws])
 
-    def inverse(self, stress: Expr) -> Expr | None:
-        strains = [law.inverse(stress) for law in self.laws]
-        return None if any(strain is None for strain in strains) else select(self.region, strains)
+    @property
+    def has_inverse(self) -> bool:
+        return all(law.has_inverse for law in self.laws)
+
+    def inverse(self, stress: Expr) -> Expr:
+        return select(self.region, [law.inverse(stress) for law in self.laws])
 
 
 def select(region: Expr, values: Sequence[Expr]) -> Expr:

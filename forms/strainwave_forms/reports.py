@@ -39,15 +39,20 @@ def limits(body: Body, u: Expr, slow: Expr) -> tuple[Expr, Expr]:
     return spacing / thinnest, ufl.conditional(speed < slow, spacing / speed, 0)
 
 
+def point_names(axes: str) -> list[str]:
+    names, entries = ("strain", "stress"), TENSOR_ENTRIES[: 2 * len(axes)]
+    return [*names, *(f"{name}_{entry}" for name in names for entry in entries)]
+
+
 def at_point(body: Body, gradient: Expr, value: Expr) -> dict[str, Expr]:
     """The law's measures, which are signed on a bar, and a solid's tensors entry by entry."""
     strain = body.model.measures(gradient, value)
     stress = body.law.stress(strain)
-    report = {"strain": scalar_measure(strain), "stress": scalar_measure(stress)}
+    values = [scalar_measure(strain), scalar_measure(stress)]
     entries = TENSOR_ENTRIES[: 2 * len(body.model.axes)]
-    for name, tensor in zip(list(report), body.model.shown(gradient, value, stress), strict=True):
-        report |= {f"{name}_{e}": tensor[tuple(map("xyz".index, e))] for e in entries}
-    return report
+    for tensor in body.model.shown(gradient, value, stress):
+        values += [tensor[tuple(map("xyz".index, entry))] for entry in entries]
+    return dict(zip(point_names(body.model.axes), values, strict=True))
 
 
 def in_cell(body: Body, u: Expr, v: Expr) -> dict[str, Expr]:

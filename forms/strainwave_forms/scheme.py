@@ -59,9 +59,7 @@ class StepForms:
             form += self.body.dashpot(self.old_u, velocity, self.test, self.absorbing)
         return form
 
-    def known_part(self) -> ufl.Form | None:
-        """The old level's share of the stress, if it has one."""
-        if isinstance(self.scheme.stress_weight, int):
-            return None
+    def known_part(self) -> ufl.Form:
+        """The old level's share of the stress."""
         stress = self.body.stress(self.old_u)
         return self.body.internal_force((1 - self.scheme.stress_weight) * stress, self.test)

@@ -5,22 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from strainwave.adapt.indicator import ROUND_OFF, Indicator
+from strainwave.adapt.margin import widened
 from strainwave.adapt.meshes import Meshes
-from strainwave.adapt.transfer import Transfer
+from strainwave.adapt.transfer import Snapshot, Transfer
 from strainwave.case.model import Case
 from strainwave.measure.energy import Energies
 from strainwave.mesh.build import check_size
 from strainwave.mesh.domain import Domain
-from strainwave.mesh.forest import Forest, Leaves, depth
-from strainwave.parallel import Floats, Indices, anywhere, total
+from strainwave.mesh.forest import Forest
+from strainwave.mesh.leaves import Leaves, depth
+from strainwave.parallel import Floats, Indices, anywhere, sent, total
 from strainwave.problem.boundary import placed_conditions
 from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem, courses_of
 
-MARGIN = {1: 24, 2: 8}
-"""By dimension: how many cells of each level surround the cells that need it."""
-REVIEW_AFTER = 2.0
-"""The mesh is judged whenever waves have crossed this many nodes."""
+MARGINS = {1: (24, 64), 2: (8, 8)}
+"""By dimension: the fewest and the most cells of each level around the cells that need it."""
+MARGIN_SHARE = 1 / 50
+"""Between those, the margin's share of the finest mesh. A bar's cells cost less than new meshes."""
+TOLERATED = 0.5
+"""A lack of this many levels does not yet force a new mesh."""
 SPREAD_LOADS = ("load.body", "exact.displacement")
 COARSEN_EVERY, WORTH_COARSENING = 8, 0.75
 
@@ -40,11 +44,20 @@ class Adapter(Meshes):
         self._case, self._settings, self._dim = case, case.adapt, base.dim
         self._memory, self._reviews = memory, memory.record(_Reviews)
         self._forest, self._courses = Forest(base), courses_of(case, base)
+        finest = base.cell_count * 2**case.adapt.levels
+        self._margin = int(np.clip(MARGIN_SHARE * finest, *MARGINS[base.dim]))
+        self._review_after = max(self._margin // 8, 2)
+        """The mesh is judged whenever waves have crossed this many nodes."""
         self._refinements_left = case.adapt.levels + 2
-        self.restore(self._forest.roots.keys)
+        self._adopt(*self._problem_on(self._forest.roots))
 
     def restore(self, keys: Indices) -> None:
-        self._adopt(*self._problem_on(self._forest.grow(keys, depth(keys))))
+        forest, comm = self._forest, self._forest.base.comm
+        roots = forest.root_of(keys)
+        if (owners := forest.even_owners(roots[comm.rank :: comm.size])) is not None:
+            forest.assign(owners)
+        keys = keys[forest.owners[roots] == comm.rank]
+        self._adopt(*self._problem_on(forest.grow(keys, depth(keys))))
 
     def count(self, crossed: float) -> None:
         self._reviews.crossed += crossed
@@ -59,18 +72,21 @@ class Adapter(Meshes):
         )
         energies.measure()
         energies.record(start)
-        needed = np.maximum(self._needed(start), self._present)
+        needed = self._needed(start)
         if self._case.time and self._settings.strategy == "uniform":
             return False
         if self._case.time:
             # Nothing has moved yet, so the indicator cannot see where waves will enter.
-            needed[self._driven_cells()] += 1
-            needed = self._widened(self._clip(needed))
+            driven = self._driven_cells()
+            needed[driven] = np.maximum(needed, self._present + 1)[driven]
+            needed = self._widened(needed)
+        else:
+            needed = np.maximum(np.ceil(needed - 1e-6), self._present)
         leaves = self._forest.grow(self._leaves.keys, self._depths(needed))
         if not self._differs(leaves):
             return False
-        problem, leaves = self._problem_on(leaves)
-        Transfer(self.problem, self._leaves, problem, leaves).interpolate(0.0)
+        problem, leaves, transfer = self._prepared(leaves)
+        transfer.interpolate(0.0)
         self._adopt(problem, leaves)
         return True
 
@@ -78,7 +94,7 @@ class Adapter(Meshes):
         """Change the mesh if waves are about to leave its fine part, or much of it is idle."""
         if self._settings.strategy == "uniform":
             return self._change(self._depths(self._needed(level)), level)
-        if self._reviews.crossed < REVIEW_AFTER:
+        if self._reviews.crossed < self._review_after:
             return False
         comm, present = self.problem.comm, depth(self._leaves.keys)
         self._reviews.crossed, self._reviews.mesh_reviews = 0.0, self._reviews.mesh_reviews + 1
@@ -86,7 +102,8 @@ class Adapter(Meshes):
         if not data_level and self._indicator.peak_motion <= ROUND_OFF * level.stored:
             return False  # Any change of mesh would disturb a body at rest under its preload.
         needed[driven] = np.maximum(needed[driven], self._clip(data_level))
-        soon = self._indicator.widen(needed, self._present, 3, most_hops=3)
+        reach = self._review_after + 1
+        soon = self._widened(needed - TOLERATED, reach, reach)
         urgent = anywhere(comm, (self._depths(soon) > present).any())
         if not urgent and self._reviews.mesh_reviews % COARSEN_EVERY:
             return False
@@ -102,8 +119,8 @@ class Adapter(Meshes):
         leaves = self._forest.grow(self._leaves.keys, depths)
         if not self._differs(leaves):
             return False
-        problem, leaves = self._problem_on(leaves)
-        transfer = Transfer(self.problem, self._leaves, problem, leaves)
+        owners = self._forest.owners
+        problem, leaves, transfer = self._prepared(leaves)
         energies = Energies(problem, problem.body, problem.u, problem.v)
         # Near the limit, even an admissible change of strain is a large change of stress.
         bound = (1 + level.saturation) / 2
@@ -115,7 +132,19 @@ class Adapter(Meshes):
                 self._adopt(problem, leaves)
                 return True
         problem.close()
+        self._forest.assign(owners)
         return False
+
+    def _prepared(self, leaves: Leaves) -> tuple[Problem, Leaves, Transfer]:
+        """The problem on a new mesh, whose trees change ranks if that evens out the work."""
+        forest, comm = self._forest, self.problem.comm
+        old = Snapshot.of(self.problem, self._leaves)
+        if (owners := forest.even_owners(leaves.roots)) is not None:
+            forest.assign(owners)
+            old = old.sent_to(owners[old.leaves.roots], comm)
+            leaves = Leaves(*sent(comm, owners[leaves.roots], *vars(leaves).values()))
+        problem, leaves = self._problem_on(leaves)
+        return problem, leaves, Transfer(old, problem, leaves)
 
     def _problem_on(self, leaves: Leaves) -> tuple[Problem, Leaves]:
         comm = self._forest.base.comm
@@ -137,11 +166,12 @@ class Adapter(Meshes):
         tolerance = self._settings.tolerance
         return self._clip(self._indicator.needed_levels(self._present, tolerance, level))
 
-    def _widened(self, needed: Floats) -> Indices:
-        margin = MARGIN[self._dim]
-        return self._indicator.widen(
-            needed, self._present, margin, 4 * margin * self._settings.levels
-        )
+    def _widened(self, needed: Floats, width: int = 0, hops: int = 0) -> Floats:
+        """Rounded up to what bisection can give, and with a margin."""
+        width, parts = width or self._margin, self._dim
+        depths = np.ceil(parts * self._clip(needed) - 1e-6)
+        hops = hops or 4 * width * self._settings.levels
+        return widened(self.problem, depths, depth(self._leaves.keys), width, hops) / parts
 
     def _clip(self, levels: Floats | Indices | float) -> Floats:
         return np.clip(levels, 0, self._settings.levels)
@@ -150,7 +180,10 @@ class Adapter(Meshes):
         return np.rint(self._clip(levels) * self._dim).astype(np.int64)
 
     def _differs(self, leaves: Leaves) -> bool:
-        same = np.array_equal(leaves.keys, np.sort(self._leaves.keys))
+        same = (
+            len(leaves.keys) == len(self._leaves.keys)
+            and np.isin(leaves.keys, self._leaves.keys).all()
+        )
         return anywhere(self.problem.comm, not same)
 
     def _driven_cells(self) -> Indices:

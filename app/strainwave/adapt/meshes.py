@@ -26,7 +26,7 @@ class Meshes:
         """After a step, in which waves crossed this many nodes."""
 
     def restore(self, keys: Indices) -> None:
-        """Return to the mesh whose cells on this rank had these keys."""
+        """Return to the mesh whose cells, on all ranks, had these keys."""
 
 
 class OneMesh(Meshes):

@@ -17,13 +17,19 @@ import ufl
 from strainwave.assembly import compiler
 from strainwave.errors import CaseError
 
-GENERATORS = ("loop.py", "loop.c", "wide.py")
+GENERATORS = ("loop.py", "loop.c", "wide.py", "maths.h")
 
 
 def cache_folder() -> Path:
     """$STRAINWAVE_CACHE, or strainwave in the user's cache."""
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return Path(os.environ.get("STRAINWAVE_CACHE") or home / "strainwave")
+
+
+def settings() -> tuple[str | None, ...]:
+    """All of the environment that decides where code is compiled, and how."""
+    names = ("STRAINWAVE_CACHE", "XDG_CACHE_HOME", "CC", "STRAINWAVE_CFLAGS")
+    return tuple(map(os.environ.get, names))
 
 
 @contextlib.contextmanager
@@ -45,17 +51,20 @@ def cache_lock(name: str) -> Iterator[None]:
 
 def load_library(signature: str, generate: Callable[[], str], optimise: bool = True) -> ctypes.CDLL:
     """The library for a signature, compiled from `generate()` unless it is cached."""
-    command = compiler.command(optimise)
-    key = f"{_generator()} {command} {compiler.target(*command)} {signature}"
-    name = hashlib.sha256(key.encode()).hexdigest()[:32]
-    path = cache_folder() / f"{name}.so"
+    path = path_for(signature, ".so", optimise)
     with contextlib.suppress(OSError):
         return ctypes.CDLL(str(path))
-    with cache_lock(name):
+    with cache_lock(path.stem):
         with contextlib.suppress(OSError):
             return ctypes.CDLL(str(path))
-        _compile(generate(), command, path)
+        _compile(generate(), compiler.command(optimise), path)
         return ctypes.CDLL(str(path))
+
+
+def path_for(signature: str, suffix: str, optimise: bool = True) -> Path:
+    command = compiler.command(optimise)
+    key = f"{_generator()} {command} {compiler.target(*command)} {signature}"
+    return cache_folder() / (hashlib.sha256(key.encode()).hexdigest()[:32] + suffix)
 
 
 @functools.cache

@@ -11,7 +11,7 @@ from pathlib import Path
 from strainwave.errors import CaseError
 
 ALWAYS = ["-std=gnu17", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math"]
-ALWAYS += ["-fno-signed-zeros", "-freciprocal-math"]
+ALWAYS += ["-fno-signed-zeros", "-freciprocal-math", "-fopenmp-simd"]
 OPTIMISED, QUICK = ["-O2", "-ftree-vectorize"], ["-O1"]
 KEEP_NAN = """#if __FINITE_MATH_ONLY__
 #error "Remove -ffast-math, -Ofast and -ffinite-math-only: a strain past the limit must give NaN."

@@ -1,9 +1,9 @@
 """The fast path: FFCx's kernels, run in a compiled loop. It knows no physics."""
 
-import copy
 import ctypes
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import ufl
@@ -11,28 +11,25 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from strainwave.assembly.cache import load_library
-from strainwave.assembly.loop import BATCH, Layout, Sink, generate
+from strainwave.assembly.loop import Layout, Sink, generate
 from strainwave.assembly.matrix import Matrix
 from strainwave.parallel import Floats, Indices
 from strainwave_forms.algebra import Expr
 
 
-class FastPath:
-    """`entities` are cells, or rows of (cell, local facet).
+class Kernel(NamedTuple):
+    """Compiled code, and what it reads."""
 
-    An expression comes with a `proxy`: a form with the same terminals, which gives their order
-    and the key in the cache. Optimising takes three times as long to compile.
-    """
+    library: ctypes.CDLL
+    functions: tuple[fem.Function, ...]
+    constants: tuple[fem.Constant, ...]
+
+
+class FastPath:
+    """`entities` are cells, or rows of (cell, local facet)."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self._optimise = False
         self._mesh, self._nodes = mesh, mesh.geometry.dofmaps[0]
-        self._axes = [mesh.geometry.x[:, axis].copy() for axis in range(mesh.geometry.dim)]
-
-    def optimised(self) -> "FastPath":
-        twin = copy.copy(self)
-        twin._optimise = True
-        return twin
 
     def covers(self, form: ufl.Form) -> bool:
         """Whether the loop can reach every function with a plain dofmap."""
@@ -48,106 +45,126 @@ class FastPath:
             for space in spaces
         )
 
-    def scalar(self, form: ufl.Form, entities: Indices) -> Callable[[], float]:
-        reduction = self._reduction(form, form, entities, 1)
-        return lambda: float(reduction()[0, 0])
-
-    def vector(self, form: ufl.Form, entities: Indices) -> Callable[[Floats], None]:
+    def form_kernel(self, form: ufl.Form, optimise: bool) -> Kernel:
+        """Optimising takes three times as long to compile."""
+        if not (rank := len(form.arguments())):
+            return self._kernel(form, form, "REDUCE", 1, optimise)
         dofmap = form.arguments()[0].ufl_function_space().dofmap
-        size = dofmap.list.shape[1] * dofmap.bs
-        return self._loop(form, form, entities, "ADD", size, dofmap, dofmap.list)
+        sink: Sink = "ADD_BLOCKS" if rank == 2 and dofmap.bs > 1 else "ADD"
+        size = (dofmap.list.shape[1] * dofmap.bs) ** rank
+        return self._kernel(form, form, sink, size, optimise, dofmap)
 
-    def matrix(self, form: ufl.Form, entities: Indices, target: Matrix) -> Callable[[], None]:
-        dofmap = target.space.dofmap
-        sink: Sink = "ADD" if target.blocks is None else "ADD_BLOCKS"
-        size = target.slots.shape[1] * dofmap.bs**2
-        loop = self._loop(form, form, entities, sink, size, dofmap, target.slots, target.blocks)
-        return lambda: loop(target.values)
+    def expression_kernel(
+        self, expression: Expr, points: Floats, proxy: ufl.Form, sink: Sink, optimise: bool
+    ) -> Kernel:
+        """`proxy` is a form with the same terminals, which gives their order and a signature."""
+        size = len(points) * len(expression)
+        return self._kernel((expression, points), proxy, sink, size, optimise)
 
-    def values(
-        self, expression: Expr, points: Floats, proxy: ufl.Form, cells: Indices
-    ) -> Callable[[], Floats]:
-        shape = (len(cells), len(points), len(expression))
-        loop = self._loop((expression, points), proxy, cells, "STORE", shape[1] * shape[2])
+    def scalar(self, kernel: Kernel, entities: Indices) -> Callable[[], float]:
+        reduction = self.sums_and_maxima(kernel, entities, np.ones(1), 1)
+        return lambda: reduction()[0]
 
-        def evaluate() -> Floats:
-            loop(result := np.empty(shape))
-            return result
+    def vector(self, kernel: Kernel, entities: Indices, space: fem.FunctionSpace) -> "Loop":
+        return Loop(kernel.library.run, self._inputs(kernel, entities, space.dofmap.list))
 
-        return evaluate
+    def matrix(self, kernel: Kernel, entities: Indices, target: Matrix) -> "Loop":
+        return Loop(kernel.library.run, self._inputs(kernel, entities, target.slots, target.blocks))
+
+    def values(self, kernel: Kernel, cells: Indices) -> "Loop":
+        return Loop(kernel.library.run, self._inputs(kernel, cells))
 
     def sums_and_maxima(
-        self, expression: Expr, points: Floats, proxy: ufl.Form, cells: Indices
-    ) -> Callable[[], Floats]:
-        size = len(points) * len(expression)
-        reduction = self._reduction((expression, points), proxy, cells, size)
-        return lambda: reduction().reshape(2, len(points), -1)
+        self, kernel: Kernel, entities: Indices, weights: Floats, count: int
+    ) -> Callable[[], list[float]]:
+        inputs = self._inputs(kernel, entities, weights=np.array(weights, dtype=np.float64))
+        run, out = kernel.library.run, (ctypes.c_double * (2 * count))()
 
-    def _reduction(
-        self, ufl_object: Any, proxy: ufl.Form, entities: Indices, size: int
-    ) -> Callable[[], Floats]:
-        loop = self._loop(ufl_object, proxy, entities, "REDUCE", size)
-        lanes = np.empty((2, size, BATCH))
+        def reduction() -> list[float]:
+            run(inputs, out)
+            return out[:]
 
-        def run() -> Floats:
-            lanes[0], lanes[1] = 0.0, -np.inf
-            loop(lanes)
-            with np.errstate(invalid="ignore", over="ignore"):
-                return np.array([lanes[0].sum(axis=1), lanes[1].max(axis=1)])
+        return reduction
 
-        return run
+    @cached_property
+    def _axes(self) -> list[Floats]:
+        return [self._mesh.geometry.x[:, axis].copy() for axis in range(self._mesh.geometry.dim)]
 
-    def _loop(
+    def _kernel(
         self,
         ufl_object: Any,
         proxy: ufl.Form,
-        entities: Indices,
         sink: Sink,
         size: int,
+        optimise: bool,
         test: fem.DofMap | None = None,
-        slots: Indices | None = None,
-        blocks: Indices | None = None,
-    ) -> "_Loop":
-        functions, constants = proxy.coefficients(), [c.value for c in proxy.constants()]
+    ) -> Kernel:
+        functions, constants = tuple(proxy.coefficients()), tuple(proxy.constants())
         spaces = [function.function_space for function in functions]
-        dofmaps = [space.dofmap.list for space in spaces]
+        points = ufl_object[1].tolist() if isinstance(ufl_object, tuple) else None
         layout = Layout(
             sink=sink,
             size=size,
+            points=len(points) if points else 1,
             test_nodes=test.list.shape[1] if test else 0,
             block_size=test.bs if test else 1,
             nodes=self._nodes.shape[1],
-            dim=len(self._axes),
-            on_facets=entities.ndim == 2,
-            optimise=self._optimise,
+            dim=self._mesh.geometry.dim,
+            on_facets=proxy.integrals()[0].integral_type() != "cell",
+            optimise=optimise,
             coefficients=tuple(
-                (dofmap.shape[1], space.dofmap.bs, [s is space for s in spaces].index(True))
-                for space, dofmap in zip(spaces, dofmaps, strict=True)
+                (s.dofmap.list.shape[1], s.dofmap.bs, [other is s for other in spaces].index(True))
+                for s in spaces
             ),
-            constants=tuple(value.size for value in constants),
+            constants=tuple(constant.value.size for constant in constants),
         )
-        points = ufl_object[1].tolist() if isinstance(ufl_object, tuple) else None
         signature = f"{proxy.signature()} {points} {layout}"
-        library = load_library(signature, lambda: generate(ufl_object, layout), self._optimise)
-        columns = entities.T if layout.on_facets else (entities, entities)
+        library = load_library(signature, lambda: generate(ufl_object, layout), optimise)
+        return Kernel(library, functions, constants)
+
+    def _inputs(
+        self,
+        kernel: Kernel,
+        entities: Indices,
+        slots: Indices | None = None,
+        blocks: Indices | None = None,
+        weights: Floats | None = None,
+    ) -> ctypes.Array:
+        """loop.c's `Inputs`, which keeps its arrays alive."""
+        columns = entities.T if entities.ndim == 2 else (entities, entities)
         cells, facets = (np.ascontiguousarray(column, dtype=np.int32) for column in columns)
-        arrays = [function.x.array for function in functions]
-        inputs = cells, facets, self._axes, self._nodes, arrays, dofmaps, constants, slots, blocks
-        return _Loop(library.run, len(cells), inputs, owner=proxy)
+        values = [function.x.array for function in kernel.functions]
+        dofs = [function.function_space.dofmap.list for function in kernel.functions]
+        constants = [constant.value for constant in kernel.constants]
+        arrays = [cells, facets, self._axes, self._nodes, values, dofs, constants]
+        return table([len(cells), *arrays, slots, blocks, weights], owner=kernel)
 
 
-class _Loop:
-    """A compiled loop, bound to its arrays, which it keeps alive."""
+class Loop:
+    """A compiled loop that is bound to its inputs, and is called with an array for its output."""
 
-    def __init__(self, function: Any, count: int, inputs: tuple, owner: object) -> None:
-        self._function, self._keep_alive = function, (inputs, owner)
-        self._arguments = (ctypes.c_int(count), *map(_pointer, inputs))
+    def __init__(self, run: Any, inputs: ctypes.Array) -> None:
+        self.call = self._run, self._inputs = run, inputs
 
     def __call__(self, out: Floats) -> None:
-        self._function(*self._arguments, _pointer(out))
+        self._run(self._inputs, address(out))
 
 
-def _pointer(data: np.ndarray | list[np.ndarray] | None) -> Any:
-    if isinstance(data, list):
-        return (ctypes.c_void_p * len(data))(*map(_pointer, data))
-    return None if data is None else ctypes.c_void_p(data.ctypes.data)
+def address(array: np.ndarray) -> Any:
+    """As an argument of compiled code, five times sooner than by `array.ctypes`."""
+    return ctypes.byref(ctypes.c_char.from_buffer(array)) if array.size else None
+
+
+def table(items: list[Any], owner: object = None) -> ctypes.Array:
+    """A C structure of counts, and of pointers to arrays or to lists of them."""
+    items = [table(item) if isinstance(item, list) else item for item in items]
+    words = (ctypes.c_size_t * len(items))(*map(_word, items))
+    words.keep_alive = items, owner  # type: ignore[attr-defined]
+    return words
+
+
+def _word(item: Any) -> int:
+    if isinstance(item, np.ndarray):
+        is_plain = item.size and item.flags.carray
+        return ctypes.addressof(ctypes.c_char.from_buffer(item)) if is_plain else item.ctypes.data
+    return ctypes.addressof(item) if isinstance(item, ctypes.Array) else item or 0

@@ -3,18 +3,13 @@
 // Cells go through in batches, and their data are gathered lane by lane. A small kernel is inlined
 // in a loop over the lanes, which the compiler turns into SIMD instructions. A kernel from wide.py
 // takes the whole batch, which is then one vector. The largest kernels take batches of one cell.
-#include <math.h>
 #include <stdalign.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
-// Library calls would stop a kernel from vectorising.
-#define fmax(a, b) ((a) > (b) ? (a) : (b))
-#define fmin(a, b) ((a) < (b) ? (a) : (b))
-#define pow(a, b) (__builtin_constant_p(b) && (b) == (int)(b) ? __builtin_powi(a, b) : pow(a, b))
-
+$maths
 #define INLINE static inline __attribute__((always_inline))
 #define CALLED static __attribute__((noinline))
 #define EACH(i, n) _Pragma("GCC unroll 64") for (int i = 0; i < (n); ++i)
@@ -32,7 +27,7 @@
 
 enum { ADD, ADD_BLOCKS, STORE, REDUCE };
 enum { SINK = $sink, SIZE = $size, BLOCK = $block_size, NODES = $nodes, DIM = $dim, WIDTH = $width };
-enum { TEST_NODES = $test_nodes };
+enum { TEST_NODES = $test_nodes, POINTS = $points, ENTRIES = SIZE / POINTS };
 typedef double Lanes[BATCH];
 #if BATCH == VECTOR_LANES
 typedef double Wide __attribute__((vector_size(sizeof(Lanes)), may_alias));
@@ -73,15 +68,45 @@ INLINE void add_blocks(double* restrict out, Lanes* restrict matrix, int lane,
     }
 }
 
+// Each entry's weighted sum over the points, and then its maximum, which is infinite after a NaN.
+INLINE void fold(double* restrict out, Lanes* sums, Lanes* peaks, const double* weights) {
+  for (int k = 0; k < ENTRIES; ++k) {
+    double sum = 0.0, peak = -INFINITY;
+    for (int q = 0; q < POINTS; ++q) {
+      double part = 0.0;
+#pragma omp simd reduction(+ : part) reduction(max : peak)
+      LANES(b) part += sums[q * ENTRIES + k][b], peak = fmax(peaks[q * ENTRIES + k][b], peak);
+      sum += weights[q] * part;
+      if (part != part) peak = INFINITY;
+    }
+    out[k] = sum, out[ENTRIES + k] = peak;
+  }
+}
+
+typedef struct {
+  int64_t count;
+  const int32_t *cells, *facets;
+  const double* const* x;
+  const int32_t* nodes;
+  const double* const* values;
+  const int32_t* const* dofs;
+  const double* const* constants;
+  const int32_t *slots, *blocks;
+  const double* weights;
+} Inputs;
+
 // ADD: `slots` has a row for each cell, of positions in `out` in units of BLOCK.
 // ADD_BLOCKS: `slots` has a row of pairs of nodes for each cell, which `blocks` places in `out`.
 // STORE: `out` has a row for each entity.
-// REDUCE: `out` has lanes of sums, then of maxima, for each entry. The sums carry any NaN.
-void run(int count, const int32_t* cells, const int32_t* facets, const double* const* x,
-         const int32_t* nodes, const double* const* values, const int32_t* const* dofs,
-         const double* const* constants, const int32_t* slots, const int32_t* blocks,
-         double* restrict out) {
+// REDUCE: `out` gets what `fold` gives.
+void run(const Inputs* in, double* restrict out) {
+  const int count = in->count;
+  const int32_t *cells = in->cells, *facets = in->facets, *nodes = in->nodes;
+  const int32_t *slots = in->slots, *blocks = in->blocks, *const *dofs = in->dofs;
+  const double *const *x = in->x, *const *values = in->values, *const *constants = in->constants;
   const double c[] = {$constants 0.0};
+  alignas(64) Lanes sums[SINK == REDUCE ? SIZE : 1], peaks[SINK == REDUCE ? SIZE : 1];
+  if (SINK == REDUCE) for (int k = 0; k < SIZE; ++k) LANES(b) sums[k][b] = 0.0, peaks[k][b] = -INFINITY;
   for (int first = 0; first < count; first += BATCH) {
     const int used = count - first < BATCH ? count - first : BATCH;
     alignas(64) int32_t cell[BATCH], facet[BATCH];
@@ -121,8 +146,8 @@ void run(int count, const int32_t* cells, const int32_t* facets, const double* c
 
     if (SINK == REDUCE) {
       for (int k = 0; k < SIZE; ++k) LANES(b) {
-        out[k * MOST_LANES + b] += b < used ? result[k][b] : 0.0;
-        out[(SIZE + k) * MOST_LANES + b] = fmax(result[k][b], out[(SIZE + k) * MOST_LANES + b]);
+        sums[k][b] += b < used ? result[k][b] : 0.0;
+        peaks[k][b] = fmax(result[k][b], peaks[k][b]);
       }
     } else if (SINK == STORE) {
       for (int b = 0; b < used; ++b) EACH(k, SIZE) out[(int64_t)(first + b) * SIZE + k] = result[k][b];
@@ -141,4 +166,5 @@ void run(int count, const int32_t* cells, const int32_t* facets, const double* c
       }
     }
   }
+  if (SINK == REDUCE) fold(out, sums, peaks, in->weights);
 }

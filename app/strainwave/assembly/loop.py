@@ -11,7 +11,7 @@ from strainwave.assembly.wide import widen
 type Sink = Literal["ADD", "ADD_BLOCKS", "STORE", "REDUCE"]
 
 BATCH = 32
-TEMPLATE = Path(__file__).with_suffix(".c")
+TEMPLATE, MATHS = Path(__file__).with_suffix(".c"), Path(__file__).with_name("maths.h")
 # Unrolling lets a kernel vectorise, but large ones then compile for many seconds.
 MOST_UNROLLED_ENTRIES, MOST_UNROLLED_CHARACTERS = 40, 40_000
 # A batch's results are on the stack.
@@ -24,6 +24,7 @@ class Layout:
 
     sink: Sink
     size: int
+    points: int
     test_nodes: int
     block_size: int
     """A form's test function has this many components at each of its `test_nodes` in a cell."""
@@ -76,6 +77,7 @@ def generate(ufl_object: Any, layout: Layout) -> str:
     kernel, batch = _kernel(source, layout)
     return Template(TEMPLATE.read_text()).substitute(
         vars(layout),
+        maths=MATHS.read_text(),
         batch=batch,
         most_lanes=BATCH,
         width=width,
@@ -99,12 +101,13 @@ def _kernel(source: str, layout: Layout) -> tuple[str, int | str]:
     if layout.optimise and not (calls_library or large or layout.block_size > 1):
         unrolled = code.replace("for (int", '_Pragma("GCC unroll 16") for (int')
         return f"INLINE void kernel{unrolled}", BATCH
-    if _suits_vectors(layout) and (wide := widen(code)):
+    if _suits_vectors(layout, bool(calls_library)) and (wide := widen(code)):
         return f"CALLED void kernel{wide}", "VECTOR_LANES"
     return f"CALLED void kernel{code}", BATCH if layout.size <= MOST_BATCHED_ENTRIES else 1
 
 
-def _suits_vectors(layout: Layout) -> bool:
-    """Vector fields make large kernels. On facets, each lane would read a different table."""
+def _suits_vectors(layout: Layout, calls_library: bool) -> bool:
+    """Vector fields and powers make large kernels. On facets, each lane has its own table."""
     blocked = layout.block_size > 1 or any(block > 1 for _, block, _ in layout.coefficients)
-    return blocked and layout.optimise and not layout.on_facets and layout.size <= MOST_WIDE_ENTRIES
+    fits = not layout.on_facets and layout.size <= MOST_WIDE_ENTRIES
+    return (blocked or calls_library) and layout.optimise and fits

@@ -1,6 +1,7 @@
 """A PETSc matrix whose storage is one NumPy array, so that compiled loops can add into it."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable
 
 from mpi4py import MPI
@@ -11,7 +12,7 @@ from petsc4py import PETSc
 
 from strainwave.assembly.sparsity import Sparsity
 from strainwave.errors import CaseError
-from strainwave.parallel import Indices, Mask, anywhere
+from strainwave.parallel import Floats, Indices, Mask, anywhere, total
 
 MOST_ENTRIES = np.iinfo(np.int32).max
 
@@ -38,25 +39,32 @@ class Matrix:
         self._counts = area * pairs.sent, area * pairs.received
         self._targets = self._positions(pairs.targets).ravel()
         own = np.flatnonzero((pairs.rows == pairs.columns)[pairs.parts[0]])
-        self._diagonal = self._positions(own).diagonal(axis1=1, axis2=2).ravel()
-        self._cleared = self._couplings_of(fixed, pairs)
+        self.diagonal_places = self._positions(own).diagonal(axis1=1, axis2=2).ravel()
+        self.cleared = self._couplings_of(fixed, pairs)
         self.values = np.zeros(area * len(pairs.rows))
         self._sent = self.values[area * pairs.parts[2].start :]
+        self.parts = [self._part(pairs, 0, pairs.start), self._part(pairs, 1, 0)]
+        """For our columns and for others': the pairs' row starts and columns, and the values."""
         self.petsc = self._wrap(pairs)
 
-    def assemble(self, parts: Iterable[Callable[[], None]]) -> bool:
-        """Set the matrix to the sum of what `parts` add. Returns whether it is finite."""
+    def assemble(self, parts: Iterable[Callable[[Floats], None]]) -> None:
+        """Set the matrix to the sum of what `parts` add."""
         self.values[:] = 0.0
         for add in parts:
-            add()
+            add(self.values)
         if self._comm.size > 1:
             received = np.empty(len(self._targets))
             self._comm.Alltoallv((self._sent, self._counts[0]), (received, self._counts[1]))
             np.add.at(self.values, self._targets, received)
         self.petsc.assemble()
-        self.values[self._cleared] = 0.0
-        self.diagonal = self.values[self._diagonal]
-        return not anywhere(self._comm, ~np.isfinite(self.diagonal).all())
+        self.values[self.cleared] = 0.0
+
+    @property
+    def diagonal(self) -> Floats:
+        return self.values[self.diagonal_places]
+
+    def is_finite(self) -> bool:
+        return math.isfinite(total(self._comm, np.add.reduce(self.diagonal)))
 
     def _positions(self, pairs: Indices) -> Indices:
         """Where the blocks of these pairs are in `values`, shaped (pairs, rows, columns)."""
@@ -80,7 +88,7 @@ class Matrix:
 
     def _wrap(self, pairs: Sparsity) -> PETSc.Mat:
         size, comm = self._block_size, self._comm
-        inner, outer = self._csr(pairs, 0, pairs.start), self._csr(pairs, 1, 0)
+        inner, outer = self._csr(pairs, 0), self._csr(pairs, 1)
         sizes = size * (pairs.stop - pairs.start), size * pairs.size
         csr = inner if comm.size == 1 else (inner, outer)
         matrix = PETSc.Mat().createAIJWithArrays((sizes, sizes), csr, comm=comm)
@@ -92,15 +100,23 @@ class Matrix:
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         return matrix
 
-    def _csr(self, pairs: Sparsity, which: int, first_column: int) -> tuple[np.ndarray, ...]:
-        size, part = self._block_size, pairs.parts[which]
-        offset = size**2 * part.start
-        values = self.values[offset : size**2 * part.stop]
-        row_lengths = np.repeat(size * np.diff(pairs.row_starts(part)), size)
-        row_starts = np.concatenate([[0], row_lengths.cumsum()]).astype(PETSc.IntType)
-        columns = size * (pairs.columns[part] - first_column).astype(PETSc.IntType)
+    def _part(self, pairs: Sparsity, which: int, first_column: int) -> tuple[np.ndarray, ...]:
+        area, part = self._block_size**2, pairs.parts[which]
+        pattern = pairs.row_starts(part), pairs.columns[part] - first_column
+        values = self.values[area * part.start : area * part.stop]
+        return *(indices.astype(PETSc.IntType, copy=False) for indices in pattern), values
+
+    def _csr(self, pairs: Sparsity, which: int) -> tuple[np.ndarray, ...]:
         if self.blocks is None:
-            return row_starts, columns, values
+            return self.parts[which]
+        size, part, (starts, columns, values) = (
+            self._block_size,
+            pairs.parts[which],
+            self.parts[which],
+        )
+        row_lengths = np.repeat(size * np.diff(starts), size)
+        row_starts = np.concatenate([[0], row_lengths.cumsum()]).astype(PETSc.IntType)
+        columns, offset = size * columns, size**2 * part.start
         unrolled, (first, stride) = np.empty(len(values), PETSc.IntType), self.blocks[part].T
         for row, column in itertools.product(range(size), repeat=2):
             unrolled[first + stride * row + (column - offset)] = columns + column

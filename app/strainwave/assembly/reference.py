@@ -21,6 +21,8 @@ from strainwave_forms.algebra import Expr
 
 
 class ReferencePath:
+    """Its kernels are forms, or pairs of an expression and its points."""
+
     def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
 
@@ -28,35 +30,39 @@ class ReferencePath:
         compiled = self._compile(form, entities)
         return lambda: float(fem.assemble_scalar(compiled))
 
-    def vector(self, form: ufl.Form, entities: Indices) -> Callable[[Floats], None]:
+    def vector(self, form: ufl.Form, entities: Indices, _: object) -> Callable[[Floats], None]:
         compiled = self._compile(form, entities)
         return lambda out: fem.assemble_vector(out, compiled)
 
-    def matrix(self, form: ufl.Form, entities: Indices, target: Matrix) -> Callable[[], None]:
+    def matrix(self, form: ufl.Form, entities: Indices, target: Matrix) -> Callable[[Floats], None]:
         from dolfinx.fem.petsc import assemble_matrix
 
         compiled = self._compile(form, entities)
-        return lambda: assemble_matrix(target.petsc, compiled)
+        return lambda _: assemble_matrix(target.petsc, compiled)
 
-    def values(
-        self, expression: Expr, points: Floats, proxy: ufl.Form, cells: Indices
-    ) -> Callable[[], Floats]:
-        self._mesh.topology.create_entity_permutations()
-        with _jit_options() as options:
-            compiled = fem.Expression(expression, points, MPI.COMM_SELF, **options)
-        return lambda: compiled.eval(self._mesh, cells)
+    def values(self, kernel: tuple[Expr, Floats], cells: Indices) -> Callable[[Floats], None]:
+        evaluate = self._evaluator(kernel, cells)
+        return lambda out: np.copyto(out, evaluate())
 
     def sums_and_maxima(
-        self, expression: Expr, points: Floats, proxy: ufl.Form, cells: Indices
-    ) -> Callable[[], Floats]:
-        evaluate = self.values(expression, points, proxy, cells)
+        self, kernel: tuple[Expr, Floats], cells: Indices, weights: Floats, count: int
+    ) -> Callable[[], list[float]]:
+        evaluate = self._evaluator(kernel, cells)
 
-        def run() -> Floats:
+        def run() -> list[float]:
             result = evaluate()
             with np.errstate(invalid="ignore", over="ignore"):
-                return np.array([result.sum(axis=0), result.max(axis=0, initial=-np.inf)])
+                sums, peaks = result.sum(axis=0), result.max(axis=0, initial=-np.inf)
+                peaks = np.where(np.isnan(sums), np.inf, peaks).max(axis=0)
+                return [*(weights @ sums).tolist(), *peaks.tolist()]
 
         return run
+
+    def _evaluator(self, kernel: tuple[Expr, Floats], cells: Indices) -> Callable[[], Floats]:
+        self._mesh.topology.create_entity_permutations()
+        with _jit_options() as options:
+            compiled = fem.Expression(*kernel, MPI.COMM_SELF, **options)
+        return lambda: compiled.eval(self._mesh, cells)
 
     def _compile(self, form: ufl.Form, entities: Indices) -> fem.Form:
         dim = self._mesh.topology.dim

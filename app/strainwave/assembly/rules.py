@@ -1,5 +1,6 @@
 """Quadrature rules, as arrays and as forms name them."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +28,7 @@ class Rule:
         return basix.ufl.quadrature_element(cell, shape, points=self.points, weights=self.weights)
 
 
+@functools.cache
 def gauss_rule(cell: basix.CellType, degree: int) -> Rule:
     points, weights = basix.make_quadrature(cell, degree)
     return Rule(points, weights, points, {"quadrature_degree": degree})

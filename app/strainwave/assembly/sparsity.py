@@ -5,6 +5,7 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
+from strainwave.arrays import distinct
 from strainwave.parallel import Indices, Mask
 
 PAIRS_AT_A_TIME = 1 << 17
@@ -32,14 +33,14 @@ class Sparsity:
             return (numbers[:, :, None] * self.size + numbers[:, None, :]).ravel()
 
         # A pair's key is row * size + column, so sorted keys are in CSR order.
-        local = _distinct(np.concatenate([_distinct(cell_keys(chunk)) for chunk in chunks]))
+        local = distinct(np.concatenate([distinct(cell_keys(chunk)) for chunk in chunks]))
         starts = np.array(comm.allgather(self.start), dtype=np.int64)
         outgoing = np.split(local, np.searchsorted(local, starts[1:] * self.size))
         outgoing[comm.rank] = local[:0]
         incoming = comm.alltoall(outgoing)
         self.sent, self.received = (np.array([*map(len, parts)]) for parts in (outgoing, incoming))
         """How many pairs go to each rank, and come from it."""
-        keys = _distinct(np.concatenate([local, *incoming]))
+        keys = distinct(np.concatenate([local, *incoming]))
         # This is the peak of a scalar run's memory, so arrays go as soon as they can.
         del local, outgoing
         rows, columns = (keys // self.size).astype(np.int32), (keys % self.size).astype(np.int32)
@@ -68,9 +69,3 @@ class Sparsity:
 
     def _owns(self, nodes: Indices) -> Mask:
         return (nodes >= self.start) & (nodes < self.stop)
-
-
-def _distinct(keys: Indices) -> Indices:
-    """Like np.unique, but sorting in place, which is faster and needs less memory."""
-    keys.sort(kind="stable")  # It profits from the long sorted runs in these keys.
-    return keys[np.concatenate([[True], keys[1:] != keys[:-1]])[: len(keys)]]

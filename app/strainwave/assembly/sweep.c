@@ -3,13 +3,10 @@
 //
 // Derivatives are sparse stencils, which is what a tensor product of nodal bases comes to. The
 // geometry and the material are computed beforehand. Each batch of cells is one SIMD vector.
-#include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
 
-#define fmax(a, b) ((a) > (b) ? (a) : (b))
-#define fmin(a, b) ((a) < (b) ? (a) : (b))
-#define pow(a, b) (__builtin_constant_p(b) && (b) == (int)(b) ? __builtin_powi(a, b) : pow(a, b))
+$maths
 #define EACH(i, n) _Pragma("GCC unroll 64") for (int i = 0; i < (n); ++i)
 #define LANES(b) _Pragma("GCC unroll 1") for (int b = 0; b < BATCH; ++b)
 
@@ -29,10 +26,12 @@ static const double weights[POINTS] = $weights;
 static inline __attribute__((always_inline)) void kernel$kernel
 
 // `shapes` has the inverse Jacobian and the volume, for each point or once for the cell.
-// `totals` has lanes of sums, then of maxima. A value that is not finite shows in the sums.
+// `results` gets the sums, then the maxima. A value that is not finite shows in the sums.
 void run(int batches, const int32_t (*nodes)[NODES][BATCH], const Wide (*shapes)[SHAPES][DIM * DIM + 1],
          const double* varying, const double* restrict uniform, const double (*restrict u)[BLOCK],
-         Wide* restrict totals, double (*restrict out)[BLOCK]) {
+         double* restrict results, double (*restrict out)[BLOCK]) {
+  Wide totals[SUMS + MAXIMA];
+  EACH(k, SUMS + MAXIMA) totals[k] = (Wide){0} + (k < SUMS ? 0.0 : -INFINITY);
   for (int batch = 0; batch < batches; ++batch) {
     Wide local[NODES][BLOCK], flux[POINTS][STENCILS][BLOCK];
     for (int n = 0; n < NODES; ++n) EACH(b, BATCH) EACH(c, BLOCK) local[n][c][b] = u[nodes[batch][n][b]][c];
@@ -72,5 +71,10 @@ void run(int batches, const int32_t (*nodes)[NODES][BATCH], const Wide (*shapes)
       EACH(s, STENCILS) EACH(k, BACK) EACH(c, BLOCK) sum[c] += back[n][s][k] * flux[from_point[n][s][k]][s][c];
       EACH(b, BATCH) EACH(c, BLOCK) out[nodes[batch][n][b]][c] += sum[c][b];
     }
+  }
+  EACH(k, SUMS + MAXIMA) {
+    results[k] = totals[k][0];
+    for (int b = 1; b < BATCH; ++b)
+      results[k] = k < SUMS ? results[k] + totals[k][b] : fmax(totals[k][b], results[k]);
   }
 }

@@ -5,34 +5,35 @@ It knows no physics: FFCx compiles the integrand for one point, and sweep.c does
 
 import ctypes
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from string import Template
 
 import basix
 import numpy as np
 import ufl
-from dolfinx import fem
 
 from strainwave.assembly.assembler import Assembler
 from strainwave.assembly.cache import load_library
-from strainwave.assembly.loop import compiled, function_of
+from strainwave.assembly.fast import address
+from strainwave.assembly.loop import MATHS, compiled, function_of
 from strainwave.assembly.lowering import pointwise
 from strainwave.assembly.rules import Rule
+from strainwave.assembly.terminals import Field
 from strainwave.parallel import Floats, Indices
 from strainwave_forms.algebra import Expr, entries_of
 
 BATCH = 8
 TEMPLATE = Path(__file__).with_suffix(".c")
 
-type Sweep = Callable[[Floats], Floats]
+type Sweep = Callable[[Floats], Sequence[float]]
 """Adds the form to an array, ghost entries unsent. Returns this rank's sums, then its maxima."""
 
 
 def sweep(
     assembler: Assembler,
     form: ufl.Form,
-    u: fem.Function,
+    u: Field,
     sums: list[Expr],
     maxima: list[Expr],
     rule: Rule,
@@ -56,19 +57,18 @@ def sweep(
 
     shapes = _in_batches(shapes)
     shapes[-1, :, -1, (len(assembler.cells) - 1) % BATCH + 1 :] = 0.0
-    totals = np.zeros((len(sums) + len(maxima), BATCH))
+    totals = (ctypes.c_double * (len(sums) + len(maxima)))()
     nodes = _in_batches(space.dofmap.list[assembler.cells].astype(np.int32))
-    arrays = nodes, shapes, _in_batches(fixed[..., varies]), fixed[0, 0, ~varies], u.x.array, totals
-    arguments, size = [array.ctypes.data_as(ctypes.c_void_p) for array in arrays], len(u.x.array)
+    arrays = nodes, shapes, _in_batches(fixed[..., varies]), fixed[0, 0, ~varies], u.array
+    arguments, size = (
+        [*(array.ctypes.data_as(ctypes.c_void_p) for array in arrays), totals],
+        len(u.array),
+    )
 
-    def run(out: Floats) -> Floats:
+    def run(out: Floats) -> Sequence[float]:
         assert out.size == size and out.dtype == np.float64
-        totals[: len(sums)], totals[len(sums) :] = 0.0, -np.inf
-        library.run(len(nodes), *arguments, ctypes.c_void_p(out.ctypes.data))
-        with np.errstate(invalid="ignore", over="ignore"):
-            return np.concatenate(
-                [totals[: len(sums)].sum(axis=1), totals[len(sums) :].max(axis=1)]
-            )
+        library.run(len(nodes), *arguments, address(out))
+        return totals[:]
 
     return run
 
@@ -79,17 +79,17 @@ def _by_assembler(
     volume, add = abs(ufl.JacobianDeterminant(assembler.mesh)), assembler.vector(form)
     evaluate = assembler.values([*(volume * value for value in sums), *maxima], rule.points)
 
-    def run(out: Floats) -> Floats:
+    def run(out: Floats) -> Sequence[float]:
         add(out)
         summed, peaked = np.split(evaluate(), [len(sums)], axis=2)
         return np.concatenate(
             [rule.weights @ summed.sum(axis=0), peaked.max(axis=(0, 1), initial=-np.inf)]
-        )
+        ).tolist()
 
     return run
 
 
-def _uses_value(outputs: list[Expr], u: fem.Function) -> bool:
+def _uses_value(outputs: list[Expr], u: Field) -> bool:
     nodes = (
         node for output in outputs for node in ufl.corealg.traversal.unique_pre_traversal(output)
     )
@@ -132,6 +132,7 @@ def _library(
     names |= {"ahead": tables["from_node"].shape[2], "back": tables["from_point"].shape[2]}
     braces = str.maketrans("[]", "{}")
     texts = {name: json.dumps(table.tolist()).translate(braces) for name, table in tables.items()}
+    texts["maths"] = MATHS.read_text()
     template = Template(Template(TEMPLATE.read_text()).safe_substitute(names | texts))
     mesh = ufl.domain.extract_unique_domain(function)
     point = basix.geometry(mesh.ufl_coordinate_element().cell_type).mean(axis=0, keepdims=True)

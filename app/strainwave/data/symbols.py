@@ -11,8 +11,9 @@ import ufl
 import ufl.checks
 from ufl.algorithms.analysis import extract_coefficients, extract_constants
 
-from strainwave.assembly.assembler import Assembler, Constant
+from strainwave.assembly.assembler import Assembler
 from strainwave.assembly.inputs import require_float64
+from strainwave.assembly.terminals import Constant
 from strainwave.case.formula import Node, Operation, parse
 from strainwave.case.material import MATERIAL_NAMES
 from strainwave.data.numeric import Numeric

@@ -12,13 +12,16 @@ from strainwave.mesh.points import place
 from strainwave.parallel import Floats, Indices, reduce
 from strainwave.problem.problem import Problem
 from strainwave_forms.algebra import Expr, entries_of
-from strainwave_forms.reports import at_point, in_cell, squared_errors
+from strainwave_forms.reports import at_point, in_cell, point_names, squared_errors
 
 
 def point_columns(problem: Problem) -> list[str]:
     """The names of the values at a point."""
     axes = [f"_{axis}" for axis in problem.data.axes] or [""]
-    return [*(field + axis for field in "uv" for axis in axes), *_reported(problem)]
+    return [
+        *(field + axis for field in "uv" for axis in axes),
+        *point_names(problem.body.model.axes),
+    ]
 
 
 def law_fields(
@@ -52,28 +55,33 @@ class PointValues:
         self._problem, self._cells = problem, cells.astype(np.int32)
         element, self._dofs = problem.space.element.basix_element, problem.cell_dofs[cells]
         table = tabulate(element, reference)
-        self._basis = table[0][:, None]
-        self._gradients = np.einsum("pkd,kpn->pnd", np.linalg.inv(jacobians), table[1:])
+        gradients = np.einsum("pkd,kpn->pnd", np.linalg.inv(jacobians), table[1:])
         # Just inside the cell: a point on an interface gets its material, and none is on an axis.
         nudged = reference + 1e-6 * (centre(problem.mesh.basix_cell()) - reference)
-        self._nudged_basis = tabulate(element, nudged)[0][:, None]
+        self._to_motion = np.dstack([gradients, tabulate(element, nudged)[0]])
+        self._basis, components = table[0][..., None], problem.nodes.components
+        self._dofs = components * self._dofs[:, None] + np.arange(components)[:, None]
         geometry = tabulate(problem.domain.coordinate_element, nudged)[0]
         nodes = problem.domain.points[problem.domain.cell_nodes[cells]]
         self._law = LawAtPoints(problem, self._cells, np.einsum("pn,pnd->pd", geometry, nodes))
 
     def __call__(self) -> Floats:
-        problem = self._problem
-        u, v = (problem.nodes.rows(field.x.array)[self._dofs] for field in (problem.u, problem.v))
-        reported = self._law(u.mT @ self._gradients, (self._nudged_basis @ u)[:, 0])
-        if (past := ~(reported[:, -1] < 1)).any():
-            reported[past, :-1] = _reported_means(problem, self._cells[past])
-        return np.hstack([(self._basis @ u)[:, 0], (self._basis @ v)[:, 0], reported[:, :-1]])
+        u, v = self._problem.u.array[self._dofs], self._problem.v.array[self._dofs]
+        reported = self._law(u @ self._to_motion)
+        if not np.maximum.reduce(reported[:, -1], initial=0.0) < 1:
+            past = ~(reported[:, -1] < 1)
+            reported[past, :-1] = _reported_means(self._problem, self._cells[past])
+        motion = (u @ self._basis)[..., 0], (v @ self._basis)[..., 0]
+        return np.concatenate([*motion, reported[:, :-1]], axis=1)
 
 
 def sampler(problem: Problem, points: Floats, keys: list[str]) -> Callable[[], Floats]:
     """Values at points anywhere in the mesh, on every rank. `keys` name them in messages."""
     found = place(problem.domain, points, keys)
     local = PointValues(problem, found.cells, found.reference, found.jacobians)
+
+    if problem.comm.size == 1:
+        return local
 
     def sample() -> Floats:
         ours = local()
@@ -104,7 +112,7 @@ def error_norms(
     """The L2 and full H1 norms of u - exact. By default the quadrature is ample."""
     ample = problem.body.mass_degree + (6 if problem.domain.dim < 3 else 3)
     rule = problem.assembler.quadrature(degree or ample)
-    summary = problem.summary(squared_errors(problem.u - exact), {}, rule=rule)
+    summary = problem.summary((squared_errors(problem.u - exact), {}), rule=rule)
     return lambda: {name: value**0.5 for name, value in summary().items()}
 
 

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import cache, partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
-from dolfinx import fem
-
+from strainwave.assembly.assembler import Integrands
+from strainwave.assembly.terminals import Field
 from strainwave.parallel import Floats, total
 from strainwave.problem.level import Level
 from strainwave.problem.problem import Problem
@@ -22,32 +24,31 @@ class Measured(NamedTuple):
 
 
 class Energies:
-    """Measures a level, and in the same pass integrates some named tuples of integrands."""
+    """Measures a level, and in the same pass the named tuples of integrands that `records` give."""
 
     def __init__(
-        self, problem: Problem, body: Body, u: fem.Function, v: fem.Function, *records: Any
+        self, problem: Problem, body: Body, u: Field, v: Field, *records: Callable[[], Any]
     ) -> None:
-        law, strain = body.law, body.strain(u)
-        self._kinetic = problem.assembler.scalar(body.kinetic_energy(v))
-        integrals = {name: value for record in records for name, value in record._asdict().items()}
-        self._summary = problem.summary(
-            {"stored": law.energy(strain), **integrals},
-            {"max_strain": norm(strain), "saturation": law.saturation(strain)},
-            hot=True,
-        )
-        self._values: dict[str, float] = {}
+        def integrands() -> Integrands:
+            law, strain = body.law, body.strain(u)
+            more = {name: value for make in records for name, value in make()._asdict().items()}
+            maxima = {"max_strain": norm(strain), "saturation": law.saturation(strain)}
+            return {"stored": law.energy(strain), **more}, maxima
 
-    @property
-    def last(self) -> Measured:
-        return self.read(Measured)
+        self._kinetic = problem.assembler.scalar(partial(body.kinetic_energy, v))
+        self._summary = problem.summary(integrands, hot=True)
+        self._values: dict[str, float] = {}
+        self.last: Measured
 
     def measure(self) -> bool:
         """Returns whether the level is admissible."""
-        self._values = self._summary() | {"kinetic": self._kinetic()}
-        return self._values["saturation"] < 1 and math.isfinite(sum(self._values.values()))
+        self._values = values = self._summary()
+        values["kinetic"] = self._kinetic()
+        self.last = self.read(Measured)
+        return self.last.saturation < 1 and math.isfinite(sum(values.values()))
 
     def read[T](self, kind: Callable[..., T]) -> T:
-        return kind(*(self._values[name] for name in kind._fields))  # type: ignore[attr-defined]
+        return tuple.__new__(kind, _getter(kind)(self._values))  # type: ignore[arg-type, type-var]
 
     def record(self, level: Level) -> None:
         level.kinetic, level.stored, level.max_strain, level.saturation = self.last
@@ -60,28 +61,40 @@ class Work:
     def __init__(self, problem: Problem, step: Increment) -> None:
         self._problem, self._step, assembler = problem, step, problem.assembler
         self._reaction = self._absorbed = None
-        if problem.dirichlet.move or problem.loads.absorbing:
-            self._travel, self._drift = problem.function(), problem.function()
+        if not (problem.dirichlet.move or problem.loads.absorbing):
+            return
+        travel, drift = problem.function(), problem.function()
+        fields = step.old_u, step.new_u, step.old_v, step.new_v, travel, drift
+        self._follow = assembler.fuse(_follow, problem.dirichlet.dofs, *(f.array for f in fields))
         if problem.dirichlet.move:
             dx = assembler.measure(problem.cells_at(problem.dirichlet.mask))
-            self._reaction = assembler.scalar(step.reaction_work(self._travel, self._drift, dx))
-        if problem.loads.absorbing:
-            self._absorbed = assembler.scalar(step.absorbed(self._drift, problem.loads.absorbing))
+            self._reaction = assembler.scalar(partial(step.reaction_work, travel, drift, dx))
+        if ds := problem.loads.absorbing:
+            self._absorbed = assembler.scalar(partial(step.absorbed, drift, ds))
 
-    def at_boundaries(self) -> tuple[float, float]:
+    def at_boundaries(self, dt: float) -> tuple[float, float]:
         """What held boundaries supply, and what absorbing ones take."""
-        step, held, supplied = self._step, self._problem.dirichlet.dofs, 0.0
+        supplied = 0.0
         if self._reaction:
-            mean_v = (step.old_v.x.array[held] + step.new_v.x.array[held]) / 2
-            self._travel.x.array[held] = step.new_u.x.array[held] - step.old_u.x.array[held]
-            self._drift.x.array[held] = float(step.dt.value) * mean_v
+            self._follow(dt)
             supplied = self._reaction()
         return supplied, self._absorbed() if self._absorbed else 0.0
 
     def of_load(self, load: Floats | None) -> float:
         if load is None:
             return 0.0
-        moved = self._step.new_u.x.array - self._step.old_u.x.array
+        moved = self._step.new_u.array - self._step.old_u.array
         # On a held dof, the load's work and its share of the reaction's cancel.
         moved[self._problem.dirichlet.dofs] = 0.0
         return total(self._problem.comm, load @ moved)
+
+
+@cache
+def _getter(kind: Any) -> Callable[[dict[str, float]], tuple]:
+    return itemgetter(*kind._fields)
+
+
+def _follow(
+    held: Any, old_u: Any, u: Any, old_v: Any, v: Any, travel: Any, drift: Any, dt: Any
+) -> None:
+    travel[held], drift[held] = u[held] - old_u[held], dt / 2 * (old_v[held] + v[held])

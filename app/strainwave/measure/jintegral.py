@@ -1,11 +1,12 @@
 """J integrals, and the checks that make a contour meaningful."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import ufl
-from dolfinx import fem
 
+from strainwave.assembly.terminals import Field
 from strainwave.case.fields import is_free
 from strainwave.case.settings import JIntegral
 from strainwave.case.signal import Signal
@@ -38,13 +39,13 @@ def contour_integral(
         """Ahead of the tip and across the crack, in radii."""
         return (points[..., :2] - tip) @ frame.T
 
-    weight = fem.Function(fem.functionspace(problem.mesh, ("Lagrange", problem.degree)))
+    weight = Field(assembler.space(problem.degree))
     acceleration, dofs = problem.function(), weight.function_space.dofmap.list[assembler.cells]
     nodes = local(weight.function_space.tabulate_dof_coordinates())
     ramp = np.clip(2 - 2 * np.linalg.norm(nodes, axis=1), 0, 1)
     # 1 near the tip, where the fields are least accurate, falling smoothly to 0 on the contour.
-    weight.x.array[:] = np.where(ramp > 1e-9, ramp**2 * (3 - 2 * ramp), 0.0)
-    inside = weight.x.array[dofs].any(axis=1)
+    weight.array[:] = np.where(ramp > 1e-9, ramp**2 * (3 - 2 * ramp), 0.0)
+    inside = weight.array[dofs].any(axis=1)
     try:
         _check_crack(problem, local(problem.domain.boundary_corners()))
         _check_cells(problem, inside, nodes[dofs[inside]])
@@ -61,8 +62,15 @@ def contour_integral(
         )
         for force in problem.loads.forces
     ]
-    form = j_integral(
-        problem.body, problem.u, acceleration, loads, assembler.constant(direction), weight, dx
+    form = partial(
+        j_integral,
+        problem.body,
+        problem.u,
+        acceleration,
+        loads,
+        assembler.constant(direction),
+        weight,
+        dx,
     )
     evaluate, front = (
         assembler.scalar(form),
@@ -71,7 +79,7 @@ def contour_integral(
 
     def at(t: float, values: Floats) -> float:
         problem.loads.set_time(t)
-        acceleration.x.array[:] = values
+        acceleration.array[:] = values
         return evaluate() / front
 
     return at
@@ -156,7 +164,7 @@ def _check_cells(problem: Problem, inside: Mask, nodes: Floats) -> None:
         )
 
 
-def _check_material(problem: Problem, weight: fem.Function, direction: Expr) -> None:
+def _check_material(problem: Problem, weight: Field, direction: Expr) -> None:
     """A grading has its term in J, but a jump ahead of the tip or behind it has none."""
     x, law = problem.data.x, problem.law
     probe = problem.assembler.constant(1e-6 * np.eye(len(problem.body.strain(problem.u)))[0])
@@ -170,7 +178,7 @@ def _check_material(problem: Problem, weight: fem.Function, direction: Expr) -> 
         integrals[f"size {index}"] = abs(value * slope)
     if integrals:
         rule = problem.assembler.quadrature(problem.body.mass_degree + 4)
-        found = [*problem.assembler.summary(integrals, {}, rule)().values()]
+        found = [*problem.assembler.summary((integrals, {}), rule)().values()]
         if any(abs(jump) > 1e-4 * size for jump, size in zip(found[::2], found[1::2], strict=True)):
             raise ValueError(
                 "the material varies by a jump inside the contour, other than across the crack's "

@@ -1,20 +1,22 @@
 """The law at many points at once, each with its own strain, place and material."""
 
 import weakref
+from functools import partial
 
 import numpy as np
 import ufl
-from dolfinx import fem
-from ufl.algorithms import extract_coefficients
 
 from strainwave.assembly.lowering import shaped
+from strainwave.assembly.terminals import Field
 from strainwave.mesh.geometry import centre
 from strainwave.parallel import Floats, Indices
 from strainwave.problem.problem import Problem
+from strainwave_forms.algebra import Expr, entries_of
+from strainwave_forms.balance import Body
 from strainwave_forms.reports import at_point
 
 # One for all the lines and probes of a problem, since each is as large as the mesh.
-_carriers = weakref.WeakKeyDictionary[Problem, fem.Function]()
+_carriers = weakref.WeakKeyDictionary[Problem, Field]()
 
 
 class LawAtPoints:
@@ -24,47 +26,55 @@ class LawAtPoints:
     """
 
     def __init__(self, problem: Problem, cells: Indices, places: Floats) -> None:
-        assembler, dim = problem.assembler, problem.domain.dim
-        body, shape = problem.body, problem.u.ufl_shape
-        gradient, value = (assembler.constant(np.zeros(size)) for size in ((*shape, dim), shape))
-        saturation = body.law.saturation(body.model.measures(gradient, value))
-        law = [*at_point(body, gradient, value).values(), saturation]
+        assembler, dim, body = problem.assembler, problem.domain.dim, problem.body
         # The law's own functions, such as a modulus, are evaluated at the points too.
-        functions = extract_coefficients(ufl.as_vector(law))
-        padded = np.pad(places, ((0, 0), (0, 3 - dim)))
+        self._count = problem.nodes.components * (dim + 1)
+        functions, padded = problem.material_fields, np.pad(places, ((0, 0), (0, 3 - dim)))
         fields = [
             function.eval(padded, cells).reshape(len(cells), function.function_space.value_size)
             for function in functions
         ]
-        motion, self._count = np.zeros((len(cells), (dim + 1) * value.value.size)), len(law)
-        self._inputs = np.hstack([motion, places, *fields])
+        self._inputs = np.hstack([np.zeros((len(cells), self._count)), places, *fields])
         width = self._inputs.shape[1]
         if problem not in _carriers:
-            _carriers[problem] = fem.Function(fem.functionspace(problem.mesh, ("DG", 0, (width,))))
-        carrier = _carriers[problem]
-        entries = iter(carrier)
-
-        inputs = {
-            item: shaped(entries, item.ufl_shape)
-            for item in (gradient, value, problem.data.x, *functions)
-        }
-        riders = assembler.cells[: len(cells)]
-        self._array = carrier.x.array.reshape(-1, width)
-        self._rows = carrier.function_space.dofmap.list[riders, 0]
+            _carriers[problem] = assembler.cell_function((width,))
+        carrier, riders = _carriers[problem], assembler.cells[: len(cells)]
+        self._rows = carrier.array.reshape(-1, width)[: len(riders)]
+        gradient, value = (
+            assembler.constant(np.zeros((*problem.u.ufl_shape, *s))) for s in ([dim], [])
+        )
         self._evaluate = assembler.values(
-            [ufl.replace(entry, inputs) for entry in law],
+            partial(_carried_law, body, carrier, gradient, value, functions),
             centre(problem.mesh.basix_cell())[None],
             riders,
         )
 
-    def __call__(self, gradients: Floats, values: Floats) -> Floats:
-        """From the displacement's: a row of `at_point`, and then the saturation, for each point."""
-        split = gradients.shape[1] * gradients.shape[2]
-        self._inputs[:, :split] = gradients.reshape(-1, split)
-        self._inputs[:, split : split + values.shape[1]] = values
-        results = np.empty((len(values), self._count))
-        for start in range(0, len(values), len(self._rows) or 1):
+    def __call__(self, motion: Floats) -> Floats:
+        """A row of `at_point`, and then the saturation, for each point.
+
+        `motion` has the gradient and then the value, shaped (points, components, dim + 1).
+        """
+        self._inputs[:, : self._count] = motion.reshape(len(motion), self._count)
+        if len(self._rows) == len(motion):
+            self._rows[:] = self._inputs
+            return self._evaluate()[:, 0]
+        results = np.empty((len(motion), self._evaluate.shape[2]))
+        for start in range(0, len(motion), len(self._rows)):
             batch = self._inputs[start : start + len(self._rows)]
-            self._array[self._rows[: len(batch)]] = batch
+            self._rows[: len(batch)] = batch
             results[start : start + len(batch)] = self._evaluate()[: len(batch), 0]
         return results
+
+
+def _carried_law(
+    body: Body, carrier: Expr, gradient: Expr, value: Expr, functions: list[Expr]
+) -> list[Expr]:
+    saturation = body.law.saturation(body.model.measures(gradient, value))
+    law, entries = [*at_point(body, gradient, value).values(), saturation], iter(carrier)
+    rows = [[next(entries) for _ in range(len(body.model.x) + 1)] for _ in entries_of(value)]
+    inputs = {
+        gradient: shaped(iter([entry for row in rows for entry in row[:-1]]), gradient.ufl_shape),
+        value: shaped(iter([row[-1] for row in rows]), value.ufl_shape),
+        **{item: shaped(entries, item.ufl_shape) for item in (body.model.x, *functions)},
+    }
+    return [ufl.replace(entry, inputs) for entry in law]

@@ -21,7 +21,7 @@ def reactions(problem: Problem, names: Sequence[str]) -> Callable[[float, Floats
     add_imbalance = assembler.vector(problem.body.imbalance(*fields, dx, problem.loads.absorbing))
 
     def at(t: float, values: Floats) -> Floats:
-        acceleration.x.array[:] = values
+        acceleration.array[:] = values
         add_imbalance(forces := -problem.loads.vector(t))
         return reduce(problem.comm, np.bincount(columns, forces[dofs], len(names) * components))
 

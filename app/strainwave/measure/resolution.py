@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -98,8 +98,9 @@ class Resolution:
         seen.peak_kinetic = max(seen.peak_kinetic, level.kinetic)
         seen.least_stored = min(seen.least_stored, level.stored)
         seen.peak_stored = max(seen.peak_stored, level.stored)
-        smooth = [each for each in self._spectra if each.dominant or not each.jumps]
-        if seen.told_unresolved or not smooth or (level.step % STEPS_BETWEEN and not last):
+        if seen.told_unresolved or (level.step % STEPS_BETWEEN and not last):
+            return
+        if not (smooth := [each for each in self._spectra if each.dominant or not each.jumps]):
             return
         if not self._leads or self._leads[0] is not problem:
             self._leads = problem, self._mean_leads(problem, dispersion)
@@ -146,12 +147,17 @@ class Resolution:
         constant = problem.assembler.constant
         dt, unit = constant(0.0), constant(self._crossing)
         tuned = dispersion.tuned_courant and constant(dispersion.tuned_courant)
-        leads = phase_leads(
-            problem.body, problem.u, problem.v, dt, unit, dispersion._replace(tuned_courant=tuned)
+        leads = partial(
+            phase_leads,
+            problem.body,
+            problem.u,
+            problem.v,
+            dt,
+            unit,
+            dispersion._replace(tuned_courant=tuned),
         )
         summary = problem.summary(
-            {str(power): lead for power, lead in leads.items()},
-            {},
+            lambda: ({str(power): lead for power, lead in leads().items()}, {}),
             rule=problem.assembler.quadrature(0),
         )
 
@@ -172,5 +178,5 @@ def _limiting_crossing(problem: Problem) -> float:
     """Over the usual one: longer in a slow layer, and shorter where the cells are elongated."""
     usual = problem.scales
     found = limits(problem.body, problem.u, problem.assembler.constant(0.7 * usual.speed))
-    elongation, slow = problem.summary({"elongation": found[0]}, {"slow": found[1]})().values()
+    elongation, slow = problem.summary(({"elongation": found[0]}, {"slow": found[1]}))().values()
     return max(slow * usual.rate, 1) / max(elongation / usual.volume / 1.5, 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 from mpi4py import MPI
 
@@ -78,11 +78,11 @@ class Domain:
     warned: set[str] = field(default_factory=set)
     """The warnings given so far, on this mesh and on all that share its base."""
 
-    @property
+    @cached_property
     def dim(self) -> int:
         return int(self.mesh.topology.dim)
 
-    @property
+    @cached_property
     def cell_count(self) -> int:
         return int(self.mesh.topology.index_map(self.dim).size_global)
 
@@ -90,7 +90,7 @@ class Domain:
     def cell_nodes(self) -> Indices:
         return self.mesh.geometry.dofmaps[0][: len(self.keys)]
 
-    @property
+    @cached_property
     def points(self) -> Floats:
         return self.mesh.geometry.x[:, : self.dim]
 
@@ -108,7 +108,7 @@ class Domain:
         sides = [[side * largest(self.comm, side * x) for x in self.points.T] for side in (-1, 1)]
         return np.array(sides)
 
-    @property
+    @cached_property
     def size(self) -> float:
         return float(np.ptp(self.box, axis=0).max())
 
@@ -154,18 +154,31 @@ class Domain:
 
 def facet_vertices(mesh: dmesh.Mesh) -> Indices:
     """The local vertices of each local facet."""
-    return np.array(basix.topology(mesh.basix_cell())[-2])
+    return _facet_vertices(mesh.basix_cell())
+
+
+@cache
+def _facet_vertices(cell: basix.CellType) -> Indices:
+    return np.array(basix.topology(cell)[-2])
 
 
 def shared_sums(index_map: IndexMap, indices: Indices, values: Floats | float) -> Floats:
     """For each local entity or dof, the sum of the values that all ranks give for it."""
-    sums, weights = la.vector(index_map), np.broadcast_to(values, indices.shape)
-    sums.array[:] = np.bincount(indices.ravel(), weights.ravel(), len(sums.array))
+    weights, count = (
+        np.broadcast_to(values, indices.shape),
+        index_map.size_local + index_map.num_ghosts,
+    )
+    ours = np.bincount(indices.ravel(), weights.ravel(), count).astype(np.float64, copy=False)
+    if index_map.comm.size == 1:
+        return ours
+    sums = la.vector(index_map)
+    sums.array[:] = ours
     sums.scatter_reverse(la.InsertMode.add)
     sums.scatter_forward()
     return sums.array.copy()
 
 
+@cache
 def coordinate_element(shape: str, degree: int, dim: int) -> basix.ufl._ElementBase:
     return basix.ufl.element("Lagrange", shape, degree, shape=(dim,))
 

@@ -2,71 +2,28 @@
 
 DOLFINx can refine but not coarsen, and two of its refinements of one mesh need not nest. Here
 every cell is a node in a binary tree over a base cell, so any two meshes overlap exactly, and
-a mesh does not depend on the number of ranks. Cells stay on the rank of their base cell.
-
-A node's key is (base cell << PATH_BITS | path). The root's path is 1; p has children 2p, 2p + 1.
+a mesh does not depend on the number of ranks. Every rank knows all base cells, and has whole trees.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
-from dolfinx import graph
-from dolfinx import mesh as dmesh
 
 from strainwave.case.settings import MAX_LEVELS
 from strainwave.errors import CaseError
+from strainwave.mesh.assembled import Numbering, assembled
 from strainwave.mesh.domain import Domain, coordinate_element, facet_vertices
 from strainwave.mesh.geometry import tabulate
-from strainwave.parallel import Indices, Mask, anywhere, require_communicators
+from strainwave.mesh.leaves import PATH_BITS, PATH_MASK, Leaves, nodes_to_split, span_start
+from strainwave.mesh.partition import bisected
+from strainwave.parallel import Floats, Indices, Mask, anywhere, reduce, require_communicators
 
-PATH_BITS = 2 * MAX_LEVELS + 2
-PATH_MASK = (1 << PATH_BITS) - 1
 # Barycentric coordinates are integers that sum to WHOLE, so points are compared exactly.
 WEIGHT_BITS, NODE_BITS = MAX_LEVELS + 3, 24
 WHOLE = 1 << (WEIGHT_BITS - 1)
-
-
-def depth(keys: Indices) -> Indices:
-    return np.frexp(keys & PATH_MASK)[1] - 1
-
-
-def ancestor(keys: Indices, generations: Indices | int) -> Indices:
-    return (keys & ~PATH_MASK) | (keys & PATH_MASK) >> generations
-
-
-def children(keys: Indices) -> Indices:
-    first = keys + (keys & PATH_MASK)
-    return np.concatenate([first, first + 1])
-
-
-@dataclass(frozen=True)
-class Leaves:
-    """The cells of one mesh."""
-
-    keys: Indices
-    roots: Indices
-    """Each cell's base cell, by local index."""
-    corners: Indices
-    """Barycentric coordinates in the base cell, shaped (cells, vertices, base vertices).
-    A triangle's newest vertex comes first."""
-
-    def __getitem__(self, rows: Indices | Mask) -> "Leaves":
-        return Leaves(self.keys[rows], self.roots[rows], self.corners[rows])
-
-    def bisect(self, split: Mask) -> "Leaves":
-        parents, kept = self[split], self[~split]
-        *newest, start, end = parents.corners.transpose(1, 0, 2)
-        middle = (start + end) // 2
-        if newest:
-            halves = (middle, *newest, start), (middle, end, *newest)
-        else:
-            halves = (start, middle), (middle, end)
-        return Leaves(
-            np.concatenate([kept.keys, children(parents.keys)]),
-            np.concatenate([kept.roots, parents.roots, parents.roots]),
-            np.concatenate([kept.corners, *(np.stack(half, axis=1) for half in halves)]),
-        )
+UNEVEN = 1.1
+"""Trees change ranks once a rank has this many times the mean number of cells."""
 
 
 class Forest:
@@ -80,153 +37,164 @@ class Forest:
             raise CaseError("mesh: only intervals and triangles of order 1 or 2 can be refined.")
         if geometry.index_map().size_global >> NODE_BITS:
             raise CaseError(f"mesh: to be refined, it must have under {1 << NODE_BITS} nodes.")
-        vertices = base.cell_nodes[:, : base.dim + 1]
-        self._vertex_numbers = geometry.input_global_indices[vertices]
-        ghosts = geometry.input_global_indices[geometry.index_map().size_local :]
-        self._shared_vertices = np.concatenate(self._comm.allgather(ghosts))
+        whole, owned = self._whole, len(base.keys)
+        self._nodes, self._keys = whole(base.points[base.cell_nodes]), whole(base.keys)
+        self._by_key = np.argsort(self._keys)
+        self._vertices = whole(geometry.input_global_indices[base.cell_nodes[:, : base.dim + 1]])
+        self._cell_groups = {name: whole(mask) for name, mask in base.cell_groups.items()}
+        self._facet_groups = {name: whole(mask) for name, mask in base.facet_groups.items()}
+        self._seams, self._parts = whole(base.seams), [*map(whole, base.parts)]
+        boundary = whole(base.boundary + np.array([self._comm.exscan(owned) or 0, 0]))
+        self._facet_rows = np.full((len(self._keys), len(facet_vertices(base.mesh))), -1)
+        self._facet_rows[*boundary.T] = np.arange(len(boundary))
+        self.assign(whole(np.full(owned, self._comm.rank)))
 
-        order = np.tile(np.arange(base.dim + 1), (len(vertices), 1))
-        if base.dim == 2:
-            x = base.points[vertices]
+    def assign(self, owners: Indices) -> None:
+        """Give each base cell's tree to a rank."""
+        self.owners, ours = owners, np.flatnonzero(owners == self._comm.rank)
+        theirs = self._vertices[owners != self._comm.rank]
+        self._shared_vertices = np.intersect1d(self._vertices[ours], theirs)
+        order = np.tile(np.arange(self._dim + 1), (len(ours), 1))
+        if self._dim == 2:
+            x = self._nodes[ours, :3]
             lengths = ((x[:, [1, 2, 0]] - x[:, [2, 0, 1]]) ** 2).sum(axis=2)
             order = (order + lengths.argmax(axis=1)[:, None]) % 3
-        corners = WHOLE * np.eye(base.dim + 1, dtype=np.int64)[order]
-        self.roots = Leaves(base.keys << PATH_BITS | 1, np.arange(len(vertices)), corners)
+        corners = WHOLE * np.eye(self._dim + 1, dtype=np.int64)[order]
+        self.roots = Leaves(self._keys[ours] << PATH_BITS | 1, ours, corners)
+
+    def root_of(self, keys: Indices) -> Indices:
+        places = np.searchsorted(self._keys, keys >> PATH_BITS, sorter=self._by_key)
+        return self._by_key[places.clip(max=len(self._keys) - 1)]
+
+    def even_owners(self, roots: Indices) -> Indices | None:
+        """Owners that would share out these cells of all ranks far better, if there are any."""
+        if (ranks := self._comm.size) == 1:
+            return None
+        cells = reduce(self._comm, np.bincount(roots, minlength=len(self._keys)).astype(float))
+        if (busiest := np.bincount(self.owners, cells).max()) <= UNEVEN * cells.sum() / ranks:
+            return None
+        owners = bisected(self._nodes.mean(axis=1), cells, ranks)
+        return owners if np.bincount(owners, cells).max() < 0.95 * busiest else None
 
     def grow(self, keys: Indices, depths: Indices | int) -> Leaves:
         """The coarsest conforming mesh that has at least the given depth at each given node."""
-        wanted = _nodes_to_split(keys, np.broadcast_to(depths, keys.shape))
-        leaves, midpoints = self.roots, np.empty(0, dtype=np.int64)
-        while True:
-            split = _isin(leaves.keys, wanted)
-            if self._dim == 2:
-                middles = (leaves.corners[:, [1, 2, 0]] + leaves.corners[:, [2, 0, 1]]) // 2
-                edges = self._point_keys(leaves.roots, middles)
-                split |= _isin(edges, midpoints).any(axis=1)
-                made = edges[split, 0]
+        wanted = nodes_to_split(keys, np.broadcast_to(depths, keys.shape))
+        new, midpoints = self.roots, np.empty(0, dtype=np.int64)
+        kept: list[tuple[Leaves, Indices, Mask]] = []
+        while anywhere(self._comm, len(new.keys) > 0):
+            split, edges = _isin(new.keys, wanted), self._edge_keys(new)
+            split |= _isin(edges, midpoints).any(axis=0)
+            parents = [new[split]]
+            kept.append((new, edges, ~split))
+            made = edges[:1, split].ravel()
+            # An edge that is halved splits the cell beyond it too, and that may halve another.
+            while anywhere(self._comm, made.size > 0):
                 elsewhere = self._comm.allgather(made[self._may_be_shared(made)])
-                midpoints = np.sort(np.concatenate([midpoints, made, *elsewhere]))
-            if not anywhere(self._comm, split.any()):
-                return leaves[np.argsort(leaves.keys)]
-            leaves = leaves.bisect(split)
+                fresh, more = np.sort(np.concatenate([made, *elsewhere])), []
+                midpoints = np.sort(np.concatenate([midpoints, fresh]), kind="stable")
+                for leaves, their_edges, stay in kept:
+                    rows = np.flatnonzero(stay)
+                    rows = rows[_isin(their_edges[:, rows], fresh).any(axis=0)]
+                    stay[rows] = False
+                    parents.append(leaves[rows])
+                    more.append(their_edges[0, rows])
+                made = np.concatenate(more)
+            new = Leaves.joined(parents).halves()
+        return Leaves.joined([new, *(leaves[stay] for leaves, _, stay in kept)])
 
     def domain(self, leaves: Leaves) -> tuple[Domain, Leaves]:
         """The DOLFINx mesh of some leaves, and those leaves in its order."""
         require_communicators(self._comm)
-        base, element = self.base, self.base.coordinate_element
-        weights = np.rint(barycentric(element.points) @ leaves.corners).astype(np.int64)
-        keys, first, nodes = np.unique(
-            self._point_keys(leaves.roots, weights), return_index=True, return_inverse=True
-        )
-        numbers, owned = self._number(keys)
-        cell, node = np.divmod(first[owned], element.dim)
+        leaves = leaves[np.argsort(leaves.roots << PATH_BITS | span_start(leaves.keys & PATH_MASK))]
+        base, element, weights = self.base, self.base.coordinate_element, leaves.corners
+        vertices, (cell, node) = nodes, _ = self._number(leaves.roots, weights)
+        if element.degree > 1:
+            weights = np.rint(barycentric(element.points) @ weights).astype(np.int64)
+            nodes, (cell, node) = self._number(leaves.roots, weights)
         basis = tabulate(element, weights[cell, node, 1:] / WHOLE)[0]
-        x = np.einsum("pn,pnd->pd", basis, base.points[base.cell_nodes[leaves.roots[cell]]])
-
-        def stay_on_this_rank(*_: Any) -> Any:
-            ranks = np.full((len(leaves.keys), 1), self._comm.rank, dtype=np.int32)
-            return graph.adjacencylist(ranks)._cpp_object
-
-        mesh = dmesh.create_mesh(
-            self._comm,
-            numbers[nodes].reshape(-1, element.dim),
-            coordinate_element(base.mesh.basix_cell().name, element.degree, self._dim),
-            x,
-            stay_on_this_rank if self._comm.size > 1 else None,
-        )
-        offset = self._comm.exscan(len(leaves.keys)) or 0
-        leaves = leaves[mesh.topology.original_cell_index - offset]
+        x = np.einsum("pn,pnd->pd", basis, self._nodes.take(leaves.roots[cell], axis=0))
+        kind = coordinate_element(base.mesh.basix_cell().name, element.degree, self._dim)
+        mesh = assembled(self._comm, kind, vertices, nodes, x)
         boundary, inherited = self._boundary(leaves)
         refined = replace(
             base,
             mesh=mesh,
             keys=leaves.keys,
             boundary=boundary,
-            facet_groups={name: mask[inherited] for name, mask in base.facet_groups.items()},
-            cell_groups={name: mask[leaves.roots] for name, mask in base.cell_groups.items()},
-            seams=base.seams[inherited],
-            parts=tuple(mask[inherited] for mask in base.parts),
+            facet_groups={name: mask[inherited] for name, mask in self._facet_groups.items()},
+            cell_groups={name: mask[leaves.roots] for name, mask in self._cell_groups.items()},
+            seams=self._seams[inherited],
+            parts=tuple(mask[inherited] for mask in self._parts),
             base=base,
         )
         return refined, leaves
 
+    def _whole(self, ours: np.ndarray) -> np.ndarray:
+        return np.concatenate(self._comm.allgather(ours))
+
+    def _edge_keys(self, leaves: Leaves) -> Indices:
+        """Of a triangle's midpoints, shaped (3, cells). The first is the one that halves it."""
+        if self._dim == 1:
+            return np.empty((0, len(leaves.keys)), dtype=np.int64)
+        corners = np.ascontiguousarray(leaves.corners.T)
+        return self._point_keys(leaves.roots, (corners[:, [1, 2, 0]] + corners[:, [2, 0, 1]]) >> 1)
+
     def _point_keys(self, roots: Indices, weights: Indices) -> Indices:
-        """A number for each point (cells, points, weights), equal from either side of an edge.
+        """A number for each point of (weights, points, cells), equal from either side of an edge.
 
         On a base edge it is made of the edge's two vertices and the position along it.
         Inside a base triangle it is negative.
         """
-        numbers = self._vertex_numbers[roots][:, None, :]
-        low = np.where(weights > 0, numbers, 1 << NODE_BITS).min(axis=2)
-        high = np.where(weights > 0, numbers, 0).max(axis=2)
-        along = np.where(numbers == low[..., None], weights, 0).sum(axis=2)
-        on_edge = (low << NODE_BITS | high) << WEIGHT_BITS | along
-        inside = (roots[:, None] << WEIGHT_BITS | weights[..., 0]) << WEIGHT_BITS | weights[..., 1]
-        return np.where((weights > 0).sum(axis=2) == 3, -inside, on_edge)
+        weights, numbers = np.ascontiguousarray(weights), self._vertices[roots].T.copy()
+        keys = -((roots << WEIGHT_BITS | weights[0]) << WEIGHT_BITS | weights[1])
+        for i, j in combinations(range(len(weights)), 2):
+            edge = np.minimum(*numbers[[i, j]]) << NODE_BITS | np.maximum(*numbers[[i, j]])
+            along = np.where(numbers[i] < numbers[j], weights[i], weights[j])
+            np.copyto(keys, edge << WEIGHT_BITS | along, where=weights[i] + weights[j] == WHOLE)
+        for number, weight in zip(numbers, weights, strict=True):
+            vertex = (number << NODE_BITS | number) << WEIGHT_BITS | WHOLE
+            np.copyto(keys, vertex, where=weight == WHOLE)
+        return keys
 
     def _may_be_shared(self, keys: Indices) -> Mask:
-        ends = np.divmod(keys >> WEIGHT_BITS, 1 << NODE_BITS)
-        return (keys >= 0) & np.isin(ends, self._shared_vertices).all(axis=0)
+        ends = np.array(np.divmod(keys >> WEIGHT_BITS, 1 << NODE_BITS))
+        return (keys >= 0) & _isin(ends, self._shared_vertices).all(axis=0)
 
-    def _number(self, keys: Indices) -> tuple[Indices, Mask]:
-        """Global numbers for sorted point keys. The lowest rank that has a point owns it."""
+    def _number(self, roots: Indices, weights: Indices) -> tuple[Numbering, tuple]:
+        """Of some points of each cell, and for each point a cell and its place there.
+
+        The lowest rank that has a point owns it. Points follow the order of the cells.
+        """
+        keys, first, inverse = np.unique(self._point_keys(roots, weights.T).T.ravel(), True, True)
         shared = self._may_be_shared(keys)
         lower = self._comm.allgather(keys[shared])[: self._comm.rank]
-        owned = ~np.isin(keys, np.concatenate([keys[:0], *lower]))
-        numbers = np.cumsum(owned) - 1 + (self._comm.exscan(int(owned.sum())) or 0)
-        offered = np.array([keys[shared & owned], numbers[shared & owned]])
+        is_ghost = _isin(keys, np.sort(np.concatenate([keys[:0], *lower])))
+        order, local = np.argsort(first + is_ghost * len(inverse)), np.empty_like(first)
+        local[order], owned = np.arange(len(keys)), int((~is_ghost).sum())
+        offered = np.array([keys, local + (self._comm.exscan(owned) or 0)])[:, shared & ~is_ghost]
         known = np.concatenate(self._comm.allgather(offered), axis=1)
         known = known[:, np.argsort(known[0])]
-        numbers[~owned] = known[1, np.searchsorted(known[0], keys[~owned])]
-        return numbers, owned
+        ghosts = known[1, np.searchsorted(known[0], keys[order[owned:]])]
+        numbering = Numbering(local[inverse].reshape(weights.shape[:2]), owned, ghosts)
+        return numbering, np.divmod(first[order], weights.shape[1])
 
     def _boundary(self, leaves: Leaves) -> tuple[Indices, Indices]:
         """The boundary facets, and for each the row of the base boundary that it lies on."""
-        base, ends = self.base, facet_vertices(self.base.mesh)
-        row = np.full((len(base.keys), len(ends)), -1)
-        row[*base.boundary.T] = np.arange(len(base.boundary))
-        near = np.flatnonzero((row[leaves.roots] >= 0).any(axis=1))
+        ends = facet_vertices(self.base.mesh)
+        near = np.flatnonzero((self._facet_rows >= 0).any(axis=1)[leaves.roots])
         # A facet lies on a base facet if all of its weight is on that facet's vertices.
-        weight = leaves.corners[near][:, ends][..., ends].sum(axis=(2, 4))
-        rows = row[leaves.roots[near]]
+        has = np.eye(self._dim + 1)[ends].sum(axis=1)
+        weight = has @ leaves.corners[near].astype(float) @ has.T
+        rows = self._facet_rows[leaves.roots[near]]
         cell, facet, base_facet = np.nonzero((weight == self._dim * WHOLE) & (rows >= 0)[:, None])
         return np.stack([near[cell], facet], axis=1).astype(np.int32), rows[cell, base_facet]
 
 
-def barycentric(reference: np.ndarray) -> np.ndarray:
+def barycentric(reference: Floats) -> Floats:
     return np.column_stack([1 - reference.sum(axis=1), reference])
-
-
-def overlaps(old: Leaves, new: Leaves) -> tuple[Indices, Indices]:
-    """Every pair of an old and a new cell of which one contains the other."""
-    new_inside, old_outside = _containing(new.keys, old.keys, first_generation=0)
-    old_inside, new_outside = _containing(old.keys, new.keys, first_generation=1)
-    return np.concatenate([old_outside, old_inside]), np.concatenate([new_inside, new_outside])
-
-
-def _containing(inner: Indices, outer: Indices, first_generation: int) -> tuple[Indices, Indices]:
-    order = np.argsort(outer)
-    container = np.full(len(inner), -1)
-    for generations in range(first_generation, depth(inner).max(initial=0) + 1):
-        above = ancestor(inner, generations)
-        found = _isin(above, outer[order])
-        container[found] = order[np.searchsorted(outer[order], above[found])]
-    return np.flatnonzero(container >= 0), container[container >= 0]
-
-
-def _nodes_to_split(keys: Indices, depths: Indices) -> Indices:
-    """The nodes above and below `keys` that are shallower than `depths`, sorted."""
-    keys = ancestor(keys, np.maximum(depth(keys) - depths, 0))
-    found, above = [keys[:0]], keys
-    while (above := np.unique(ancestor(above[depth(above) > 0], 1))).size:
-        found.append(above)
-    while (shallow := depth(keys) < depths).any():
-        found.append(keys[shallow])
-        keys, depths = children(keys[shallow]), np.tile(depths[shallow], 2)
-    return np.unique(np.concatenate(found))
 
 
 def _isin(values: Indices, ordered: Indices) -> Mask:
     if not len(ordered):
         return np.zeros(values.shape, dtype=bool)
-    return ordered[np.searchsorted(ordered, values).clip(max=len(ordered) - 1)] == values
+    return ordered.take(np.searchsorted(ordered, values), mode="clip") == values

@@ -1,6 +1,7 @@
 """Cells as maps from a reference cell, and searching among many of them."""
 
 import functools
+from typing import Any
 
 import basix
 import numpy as np
@@ -41,10 +42,12 @@ def pull_back(element: Element, nodes: Floats, points: Floats) -> tuple[Floats, 
     reference = np.tile(centre(element.cell_type), (len(points), 1))
     jacobians = np.empty((*points.shape, reference.shape[1]))
     steps, moving = np.zeros(len(points)), np.arange(len(points))
-    for _ in range(2 if element.dim == reference.shape[1] + 1 else 20):
+    is_affine = element.dim == reference.shape[1] + 1
+    invert: Any = np.linalg.inv if is_affine and reference.shape == points.shape else np.linalg.pinv
+    for _ in range(2 if is_affine else 20):
         mapped = np.einsum("kpn,pnd->pdk", tabulate(element, reference[moving]), nodes[moving])
         jacobians[moving] = mapped[..., 1:]
-        step = (np.linalg.pinv(mapped[..., 1:]) @ mapped[..., :1])[..., 0]
+        step = (invert(mapped[..., 1:]) @ mapped[..., :1])[..., 0]
         moved = np.clip(reference[moving] - step, -0.5, 1.5)
         settled = np.abs(moved - reference[moving]).max(axis=1) < 1e-13
         reference[moving], steps[moving] = moved, np.abs(step).max(axis=1)

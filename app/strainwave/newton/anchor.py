@@ -8,14 +8,17 @@ anchor, and the equations are the true ones again. Only such an iterate is accep
 
 import sys
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import ufl
 from dolfinx import fem
 
+from strainwave.assembly.terminals import Field
 from strainwave.newton.system import Equations, Workspace
 from strainwave.parallel import Floats, anywhere
-from strainwave_forms.algebra import norm
+from strainwave_forms.algebra import Expr, norm
+from strainwave_forms.laws import Law
 
 INSIDE = 1 - 1e-14
 """Keeps the anchor of an enormous stress from rounding to the limit itself."""
@@ -26,30 +29,18 @@ class Anchor:
         law, strain, assembler = equations.law, equations.strain, workspace.assembler
         mesh, points = assembler.mesh, equations.rule.points
         space = fem.functionspace(mesh, equations.rule.element(mesh.basix_cell(), strain.ufl_shape))
-        anchor = fem.Function(space)
+        anchor, last = Field(space), equations.last_strain
         self._comm, self._dofs = workspace.comm, space.dofmap.list[assembler.cells]
-        self._values = anchor.x.array.reshape(-1, len(strain))
+        self._values = anchor.array.reshape(-1, len(strain))
 
-        self.stress = law.linearised_stress(strain, anchor)
-        predicted_change = norm(self.stress - law.stress(anchor))
-        round_off = 16 * sys.float_info.epsilon * law.tangent(anchor) * norm(anchor)
-        as_good = ufl.And(
-            ufl.lt(law.saturation(strain), 1),
-            ufl.le(
-                norm(law.stress(strain) - law.stress(anchor)), 1.5 * predicted_change + round_off
-            ),
-        )
-        inverse = law.inverse(self.stress)
-        otherwise = self.stress if inverse is None else INSIDE * inverse
-        proposal = ufl.conditional(as_good, strain, otherwise)
-        self._propose = assembler.values(
-            [ufl.conditional(as_good, 1.0, 0.0), *proposal], points, hot=True
-        )
-        self._last_level = assembler.values([*law.admissible(equations.last_strain)], points)
+        self.stress = partial(law.linearised_stress, strain, anchor)
+        self._propose = assembler.values(partial(_proposal, law, strain, anchor), points, hot=True)
+        self._last_level = assembler.values(lambda: [*law.admissible(last)], points)
         self._law_at_anchor: Callable[[], Floats] | None = None
-        if inverse is None:
-            curve = [law.saturation(anchor), law.secant(anchor), law.tangent(anchor)]
-            self._law_at_anchor = assembler.values(curve, points)
+        if not law.has_inverse:
+            self._law_at_anchor = assembler.values(
+                lambda: [law.saturation(anchor), law.secant(anchor), law.tangent(anchor)], points
+            )
 
     def reset(self) -> None:
         self._values[self._dofs] = self._last_level()
@@ -83,3 +74,16 @@ class Anchor:
                 inside = (low < step) & (step < high)
                 size = np.where(done, size, np.where(inside, step, (low + high) / 2))
         return low[:, None] * direction
+
+
+def _proposal(law: Law, strain: Expr, anchor: Expr) -> list[Expr]:
+    """Whether the iterate is as good; then the next anchor, or with no inverse its stress."""
+    predicted = law.linearised_stress(strain, anchor)
+    predicted_change = norm(predicted - law.stress(anchor))
+    round_off = 16 * sys.float_info.epsilon * law.tangent(anchor) * norm(anchor)
+    as_good = ufl.And(
+        ufl.lt(law.saturation(strain), 1),
+        ufl.le(norm(law.stress(strain) - law.stress(anchor)), 1.5 * predicted_change + round_off),
+    )
+    otherwise = INSIDE * law.inverse(predicted) if law.has_inverse else predicted
+    return [ufl.conditional(as_good, 1.0, 0.0), *ufl.conditional(as_good, strain, otherwise)]

@@ -3,25 +3,28 @@
 import contextlib
 import itertools
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 from petsc4py import PETSc
 
 from strainwave.errors import CaseError
 from strainwave.interrupts import abandon_if_interrupted
+from strainwave.newton.scaled_cg import ScaledCG
 from strainwave.newton.system import Workspace
 from strainwave.newton.tridiagonal import Tridiagonal, is_tridiagonal
 from strainwave.parallel import warn
 
 LARGEST_DIRECT, LARGEST_DIRECT_3D = 300_000, 15_000
 """Above this many unknowns, multigrid is tried before a factorisation."""
-SMALLEST_MUMPS, SMALLEST_TRIDIAGONAL = 20_000, 1000
+SMALLEST_MUMPS, SMALLEST_TRIDIAGONAL, SMALLEST_SCALED = 20_000, 1000, 5000
 SOLVES_BEFORE_CHEAPER = 200
 LONG_SOLVES_FROM = 100_000
 """From this many unknowns a rank, a signal is heeded within a linear solve, and not only before."""
 
 type Options = dict[str, Any]
 
+_READY = contextlib.nullcontext()
 _prefixes = (f"strainwave{number}_" for number in itertools.count())
 
 
@@ -38,11 +41,10 @@ class LinearSolver:
         self._prefix, self._unchecked = next(_prefixes), set(self._users)
         snes.setOptionsPrefix(self._prefix)
         self._heed_signals = lambda *_: abandon_if_interrupted(work.comm)
-        snes.setUpdate(self._heed_signals)
         self._choose(0)
         if self._users:
             # Mistakes in the options then show before anything is written.
-            with self.solving():
+            with self._setting_up():
                 pass
 
     def escalate(self) -> bool:
@@ -52,15 +54,15 @@ class LinearSolver:
         self._choose(self._chosen + 1)
         return True
 
-    @contextlib.contextmanager
-    def solving(self) -> Iterator[None]:
-        """PETSc reads some options only as it first solves. They leave its database afterwards."""
+    def solving(self) -> contextlib.AbstractContextManager[None]:
         self._solves += 1
         if self._chosen and self._solves > SOLVES_BEFORE_CHEAPER:
             self._choose(0)
-        if self._set_up:
-            yield
-            return
+        return _READY if self._set_up else self._setting_up()
+
+    @contextlib.contextmanager
+    def _setting_up(self) -> Iterator[None]:
+        """PETSc reads some options only as it first solves. They leave its database afterwards."""
         database, options = PETSc.Options(), self._methods[self._chosen] | self._users
         for key, value in options.items():
             database[self._prefix + key] = None if value is True or value == "" else value
@@ -73,6 +75,8 @@ class LinearSolver:
                 self.ksp.setMonitor(self._heed_signals)
             if self._methods[self._chosen].get("pc_type") == "python":
                 self.ksp.getPC().setPythonContext(Tridiagonal(self._work.matrix.values))
+            if self._methods[self._chosen].get("ksp_type") == "python":
+                self.ksp.setPythonContext(self._scaled_cg)
             yield
             self._set_up = self._snes.getIterationNumber() > 0
             while self._set_up and self._unchecked:
@@ -86,6 +90,10 @@ class LinearSolver:
         finally:
             for key in options:
                 del database[self._prefix + key]
+
+    @cached_property
+    def _scaled_cg(self) -> ScaledCG:
+        return ScaledCG(self._work.matrix, self._work.comm)
 
     def _choose(self, index: int) -> None:
         if len(self._methods) > 1:
@@ -120,6 +128,10 @@ def _methods(work: Workspace, has_mass: bool) -> list[Options]:
     if (dim := work.assembler.mesh.topology.dim) > 1:
         multigrid = krylov | {"pc_type": "gamg"}
         methods = [krylov | {"pc_type": "jacobi"}] * has_mass
+        if has_mass and work.assembler.compiles and unknowns >= SMALLEST_SCALED:
+            methods = [
+                {"ksp_type": "python", "pc_type": "none", "ksp_max_it": krylov["ksp_max_it"]}
+            ]
         methods += [multigrid] * (unknowns > (LARGEST_DIRECT if dim == 2 else LARGEST_DIRECT_3D))
         hopeless = dim == 3 and unknowns > LARGEST_DIRECT * work.comm.size
         return [*methods, multigrid | {"ksp_max_it": 5000} if hopeless else direct]

@@ -1,31 +1,38 @@
 """Newton's method: PETSc's SNES on a UFL residual, with the Jacobian that UFL derives."""
 
+import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import ufl
 from dolfinx import la
 from petsc4py import PETSc
 
+from strainwave.assembly.bound import BilinearForm, LinearForm
+from strainwave.assembly.terminals import Field
+from strainwave.interrupts import abandon_if_interrupted
 from strainwave.newton.anchor import Anchor
+from strainwave.newton.callbacks import CompiledCallbacks, may_compile
 from strainwave.newton.linear import LinearSolver
 from strainwave.newton.reuse import JacobianReuse
 from strainwave.newton.system import Equations, Workspace
-from strainwave.parallel import Floats, total
+from strainwave.parallel import Floats, summed
 from strainwave_forms.algebra import Expr
 
 PLAIN_ITERATIONS, ANCHORED_ITERATIONS = 10, 60
+EXACT = 1e-13
 ECONOMISE_FROM = 5000
 """From this many unknowns, Jacobians are reused and linear solves are only as exact as needed."""
 
 Reason = PETSc.SNES.ConvergedReason
+ITERATING = 0
 
 
-@dataclass(frozen=True)
-class Goal:
+class Goal(NamedTuple):
     """What one solve is given."""
 
     known: Floats | None
@@ -36,10 +43,9 @@ class Goal:
     """It has the last word, since some laws are finite beyond their limit."""
 
 
-@dataclass(frozen=True)
-class _Kernels:
-    residual: Callable[[Floats], None]
-    jacobian: Callable[[], bool]
+class _Kernels(NamedTuple):
+    residual: LinearForm
+    jacobian: BilinearForm
 
 
 @dataclass
@@ -55,7 +61,6 @@ class _Attempt:
     true_law: bool = True
     """Whether the present residual is that of the law itself, and not of its anchors."""
     needed_anchors: bool = False
-    jacobian_is_finite: bool = True
     converged: bool = False
 
 
@@ -68,27 +73,40 @@ class Newton:
 
     def __init__(self, equations: Equations, workspace: Workspace) -> None:
         self._equations, self._work, self._owned = equations, workspace, workspace.owned
-        self._unknown, dofmap = equations.unknown.x.array, equations.unknown.function_space.dofmap
+        self._unknown, dofmap = equations.unknown.array, equations.unknown.function_space.dofmap
         self._guess = np.empty_like(self._unknown)
-        self._residual = la.vector(dofmap.index_map, dofmap.bs)
+        self._residual = Field(equations.unknown.function_space)
         self._economise = workspace.unknowns >= ECONOMISE_FROM
 
         # SNES works in the residual's own storage, but must have a solution vector to itself.
         sizes, owned = (self._owned, workspace.unknowns), self._residual.array[: self._owned]
         keep, comm = workspace.keep, workspace.comm
         self._f = keep(PETSc.Vec().createWithArray(owned, sizes, dofmap.bs, comm))
-        self._x = keep(self._f.duplicate())
+        self._x, self._is_shared = keep(self._f.duplicate()), comm.size > 1
+        self._tried = keep(
+            PETSc.Vec().createWithArray(self._unknown[: self._owned], sizes, dofmap.bs, comm)
+        )
         self._snes = snes = keep(PETSc.SNES().create(comm))
-        snes.setFunction(self._evaluate, self._f)
-        snes.setJacobian(self._linearise, workspace.matrix.petsc)
+        self._call_back(compiled=False)
         snes.setConvergenceTest(self._judge)
         snes.setTolerances(max_it=ANCHORED_ITERATIONS + 1)
         snes.getLineSearch().setType("none")
         self._linear = LinearSolver(workspace, snes, equations.has_mass)
+        self._linear.ksp.setTolerances(rtol=EXACT)
 
-        self._plain_kernels = self._compile(equations.law.stress(equations.strain))
+        self._plain_kernels = self._compile(partial(equations.law.stress, equations.strain))
+        self._compiled: CompiledCallbacks | None = None
+        if not self._economise and may_compile(workspace, *self._plain_kernels):
+            self._compiled = CompiledCallbacks(workspace, self._plain_kernels, self._tried, self._f)
         # A vector field's Jacobian costs several iterations.
         self._reuse = JacobianReuse(patience=1 if dofmap.bs == 1 else 4)
+        matrix, arrays = (
+            workspace.matrix,
+            (equations.offset.array[: self._owned], self._unknown[: self._owned]),
+        )
+        self._rounded_forces = workspace.assembler.fuse(
+            _rounded_forces, matrix.diagonal_places, matrix.values, *arrays
+        )
         self._round_off, self.iterations = 0.0, 0
         self._now = _Attempt(Goal(None, float, 1.0, bool), self._plain_kernels, False, [])
 
@@ -103,7 +121,9 @@ class Newton:
         for anchored in (True,) if self._now.needed_anchors else (False, True):
             while not (attempt := self._iterate(goal, anchored)).converged:
                 linear_failure = self._snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
-                if not (linear_failure and attempt.jacobian_is_finite and self._linear.escalate()):
+                if not (
+                    linear_failure and self._work.matrix.is_finite() and self._linear.escalate()
+                ):
                     break
                 self._restore()
             if attempt.converged and goal.admissible():
@@ -122,7 +142,12 @@ class Newton:
     def _iterate(self, goal: Goal, anchored: bool) -> _Attempt:
         kernels = self._anchored_kernels if anchored else self._plain_kernels
         self._now = _Attempt(goal, kernels, anchored, self.norms)
-        self._x.array_w[:] = self._unknown[: self._owned]
+        self._tried.stateIncrease()
+        self._tried.copy(self._x)
+        if self._compiled:
+            self._compiled.known[:] = 0.0 if goal.known is None else goal.known
+            if self._is_compiled == anchored:
+                self._call_back(compiled=not anchored)
         with self._linear.solving():
             try:
                 self._snes.solve(None, self._x)
@@ -132,11 +157,20 @@ class Newton:
         self.iterations += self._snes.getIterationNumber()
         return self._now
 
+    def _call_back(self, compiled: bool) -> None:
+        self._is_compiled = compiled
+        if compiled and self._compiled:
+            self._compiled.install(self._snes)
+        else:
+            self._snes.setFunction(self._evaluate, self._f)
+            self._snes.setJacobian(self._linearise, self._work.matrix.petsc)
+
     def _evaluate(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         now, residual = self._now, self._residual.array
         if now.norms:
-            self._unknown[: self._owned] = x.array_r
-            self._equations.unknown.x.scatter_forward()
+            x.copy(self._tried)
+            if self._is_shared:
+                self._equations.unknown.x.scatter_forward()
         if now.anchored and now.norms:
             now.true_law = self._anchor.update()
             now.needed_anchors |= not now.true_law
@@ -145,7 +179,8 @@ class Newton:
             self._anchor.reset()
         residual[:] = 0.0 if now.goal.known is None else now.goal.known
         now.kernels.residual(residual)
-        self._residual.scatter_reverse(la.InsertMode.add)
+        if self._is_shared:
+            self._residual.x.scatter_reverse(la.InsertMode.add)
         residual[self._work.held] = 0.0
         if f.handle != self._f.handle:
             f.array_w[:] = residual[: self._owned]
@@ -156,37 +191,50 @@ class Newton:
         may_reuse = self._economise and not now.anchored
         if self._reuse.keeps(now.norms, may_reuse, may_reuse and equations.has_mass):
             return
-        now.jacobian_is_finite = now.kernels.jacobian()
-        with np.errstate(all="ignore"):
-            size = abs(equations.offset.x.array) / now.goal.gain + abs(self._unknown)
-            forces = self._work.matrix.diagonal * size[: self._owned]
-            rounding = total(self._work.comm, forces @ forces) ** 0.5
-        self._round_off = sys.float_info.epsilon * rounding
+        now.kernels.jacobian()
+        if self._economise:
+            self._round_off = self._rounding()
+
+    def _rounding(self) -> float:
+        """The residual that rounding the displacement explains."""
+        return sys.float_info.epsilon * math.sqrt(
+            summed(self._work.comm, self._rounded_forces(1 / self._now.goal.gain))[0]
+        )
 
     def _judge(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         now, norm = self._now, norms[2]
         now.norms.append(norm)
+        if self._economise or not iteration:
+            abandon_if_interrupted(self._work.comm)
+        if not (self._economise or iteration):
+            return ITERATING
         wanted = self._work.tolerance * now.goal.force_scale()
-        bound = 0.0
         # One iteration is always made, or small errors of the predictor would add up.
-        if iteration:
-            stagnant = norm > 0.1 * now.norms[-2] and self._reuse.is_fresh
-            bound = wanted + (32 * self._round_off if stagnant else 0.0)
-        if now.true_law and norm <= bound < np.inf:
+        if iteration and (reason := self._verdict(iteration, wanted)):
+            return reason
+        if self._economise:
+            self._linear.ksp.setTolerances(rtol=self._linear_tolerance(wanted))
+        return ITERATING
+
+    def _verdict(self, iteration: int, bound: float) -> int:
+        now, is_fresh = self._now, self._reuse.is_fresh or not self._economise
+        before, norm = now.norms[-2:]
+        if is_fresh and norm > bound and norm > 0.1 * before:
+            bound += 32 * (self._round_off if self._economise else self._rounding())
+        if now.true_law and norm <= bound < math.inf:
             now.converged = True
             return Reason.CONVERGED_FNORM_RELATIVE
         if iteration >= (ANCHORED_ITERATIONS if now.anchored else PLAIN_ITERATIONS):
             return Reason.DIVERGED_MAX_IT
-        if not now.anchored and iteration and self._reuse.is_fresh and norm > now.norms[-2]:
-            return Reason.DIVERGED_DTOL
-        self._linear.ksp.setTolerances(rtol=self._linear_tolerance(wanted))
-        return Reason.ITERATING
+        return (
+            Reason.DIVERGED_DTOL if is_fresh and norm > before and not now.anchored else ITERATING
+        )
 
     def _linear_tolerance(self, wanted: float) -> float:
         """Enough to converge, unless the nonlinearity is known to leave more than that."""
         norms, last = self._now.norms, self._now.last_norms
-        if not (self._economise and norms[-1]):
-            return 1e-13
+        if not norms[-1]:
+            return EXACT
         enough = max(0.5 * wanted, 0.03 * self._round_off) / norms[-1]
         useful = 1e-10
         if len(last) > 2 and last[0]:
@@ -201,8 +249,19 @@ class Newton:
     def _anchor(self) -> Anchor:
         return Anchor(self._equations, self._work)
 
-    def _compile(self, stress: Expr) -> _Kernels:
-        unknown, residual = self._equations.unknown, self._equations.residual(stress)
-        jacobian = ufl.derivative(residual, unknown, ufl.TrialFunction(unknown.function_space))
+    def _compile(self, stress: Callable[[], Expr]) -> _Kernels:
+        unknown, form_of = self._equations.unknown, self._equations.residual
+
+        def residual() -> ufl.Form:
+            return form_of(stress())
+
+        def jacobian() -> ufl.Form:
+            return ufl.derivative(residual(), unknown, ufl.TrialFunction(unknown.function_space))
+
         assembler = self._work.assembler
         return _Kernels(assembler.vector(residual), assembler.matrix(jacobian, self._work.matrix))
+
+
+def _rounded_forces(diagonal: Any, values: Any, offset: Any, unknown: Any, per_gain: Any) -> tuple:
+    force = values[diagonal] * (abs(offset) * per_gain + abs(unknown))
+    return ((force * force).sum(),)

@@ -7,12 +7,12 @@ from typing import Any
 from mpi4py import MPI
 
 import ufl
-from dolfinx import fem
 from petsc4py import PETSc
 
 from strainwave.assembly.assembler import Assembler
 from strainwave.assembly.matrix import Matrix
 from strainwave.assembly.rules import Rule
+from strainwave.assembly.terminals import Field
 from strainwave.parallel import Indices
 from strainwave_forms.algebra import Expr
 from strainwave_forms.laws import Law
@@ -22,8 +22,8 @@ from strainwave_forms.laws import Law
 class Equations:
     """residual(law.stress(strain)) + known = 0 on the free dofs."""
 
-    unknown: fem.Function
-    offset: fem.Function
+    unknown: Field
+    offset: Field
     """The displacement when the unknown is 0."""
     law: Law
     strain: Expr

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from strainwave.errors import CaseError, StrainwaveError
-from strainwave.mesh.forest import PATH_BITS
 from strainwave.output.files import replacing, write_json, writing
 from strainwave.parallel import Floats, Indices, on_every_rank, on_root, warn
 from strainwave.problem.problem import Problem
@@ -82,7 +81,7 @@ def _load(path: Path, simulation: Simulation) -> dict[str, Any]:
     parts = [path / f"part-{rank}.npz" for rank in range(state["parts"])]
     if simulation.case.adapts:
         keys = np.concatenate(on_every_rank(comm, lambda: [_read(part, "keys") for part in parts]))
-        simulation.meshes.restore(keys[np.isin(keys >> PATH_BITS, simulation.base.keys)])
+        simulation.meshes.restore(keys)
     problem = simulation.problem
     fields = [
         problem.field(name, tuple(shape))
@@ -109,7 +108,7 @@ def _arrays(problem: Problem) -> dict[str, tuple[Floats, Indices]]:
     """Each field's values, with a row for each node or cell, and the rows of each cell."""
     arrays = {name: (field, problem.cell_dofs) for name, field in problem.fields.items()}
     for name, field in problem.cell_fields.items():
-        arrays[name] = field.x.array.reshape(-1, *field.ufl_shape), problem.assembler.cells
+        arrays[name] = field.array.reshape(-1, *field.ufl_shape), problem.assembler.cells
     return arrays
 
 

@@ -24,8 +24,8 @@ class Fields:
     def piece(self) -> Piece:
         """This rank's part of a frame. Every rank must ask for it."""
         problem, grid, sampled = self.problem, self._grid, self._law_fields()
-        rates = {"velocity": problem.v.x.array, "acceleration": self._simulation.acceleration()}
-        nodal: Arrays = {"displacement": grid.at_points(problem.u.x.array)}
+        rates = {"velocity": problem.v.array, "acceleration": self._simulation.acceleration()}
+        nodal: Arrays = {"displacement": grid.at_points(problem.u.array)}
         nodal |= {name: self._compact(grid.at_points(dofs)) for name, dofs in rates.items()}
         if problem.nodes.cracked:
             nodal["crack"] = self._crack

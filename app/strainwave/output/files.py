@@ -3,7 +3,7 @@
 import contextlib
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -61,7 +61,8 @@ class GrowingCsv:
     """
 
     def __init__(self, path: Path, header: list[str], length: int | None) -> None:
-        self._path, self._columns = path, list(range(len(header)))
+        self._path = path
+        self._chosen: Callable[[Sequence[Any]], Sequence[Any]] = lambda row: row
         with writing(path):
             self._file = path.open("wb" if length is None else "r+b", buffering=0)
             self.length = length or 0
@@ -73,19 +74,20 @@ class GrowingCsv:
                 if not places.keys() >= set(names):
                     self._file.close()
                     raise CaseError(f"the header of {path} has been changed. Restore it.")
-                self._columns = [places[name] for name in names]
+                columns = [places[name] for name in names]
+                self._chosen = lambda row: [row[column] for column in columns]
                 self._file.truncate(length)
                 self._file.seek(length)
 
     def append(self, rows: Iterable[Sequence[Any]]) -> None:
-        text = remaining = b"".join(csv_line(row[i] for i in self._columns) for row in rows)
-        with writing(self._path):
-            try:
-                while remaining:
-                    remaining = remaining[self._file.write(remaining) :]
-            except OSError:
-                with contextlib.suppress(OSError):
-                    self._file.truncate(self.length)
+        text = remaining = b"".join([csv_line(self._chosen(row)) for row in rows])
+        try:
+            while remaining:
+                remaining = remaining[self._file.write(remaining) :]
+        except OSError:
+            with contextlib.suppress(OSError):
+                self._file.truncate(self.length)
+            with writing(self._path):
                 raise
         self.length += len(text)
 

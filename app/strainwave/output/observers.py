@@ -1,5 +1,7 @@
 """Rows for the tables, read off the mesh of the moment."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from strainwave.measure.derived import point_columns, sampler
@@ -9,6 +11,7 @@ from strainwave.output.fields import Fields
 from strainwave.simulation import Simulation
 
 HISTORY = ("t", "dt", "cells", "newton", "max_strain", "kinetic", "stored", "work", "dissipated")
+_history_of = attrgetter(*HISTORY)
 
 
 class Observers:
@@ -43,7 +46,7 @@ class Observers:
     def rows(self) -> dict[str, list[list]]:
         """The level's new rows for each table."""
         simulation, level = self._simulation, self._simulation.level
-        history = [getattr(level, name) for name in HISTORY]
+        history = [*_history_of(level)]
         history += [contour(level.t, simulation.acceleration()) for contour in self._contours]
         history.append(level.numerical)
         if self._reactions:

@@ -156,5 +156,5 @@ def describe_failure(problem: Problem) -> str:
 
 
 def _maximum(problem: Problem, value: Expr, points: Floats) -> Callable[[], float]:
-    summary = problem.assembler.summary({}, {"peak": value}, (points, np.zeros(len(points))))
+    summary = problem.assembler.summary(({}, {"peak": value}), (points, np.zeros(len(points))))
     return lambda: summary()["peak"]

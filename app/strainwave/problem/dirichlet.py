@@ -31,7 +31,7 @@ class Constraint:
     moves: bool
     timelines: list[Timeline]
     sample: Callable[[float], tuple | Floats]
-    """The prescribed value and its first two time derivatives."""
+    """The prescribed value and its first two time derivatives. Every rank must ask."""
     integral: Callable[[float, float], float | Floats]
 
     @property
@@ -76,8 +76,6 @@ class Dirichlet:
             if constraint.is_velocity:
                 value, rate = old_u[constraint.dofs] + constraint.integral(start, end), value
             u[constraint.dofs], v[constraint.dofs] = value, rate
-            if constraint.moves and anywhere(self._comm, not np.isfinite(value).all()):
-                raise not_finite(constraint.key, end)
 
     def _hold(self, key: str, condition: Boundary, nodes: Indices) -> None:
         for component, value in enumerate(self._data.entries(key, condition.value)):
@@ -129,6 +127,8 @@ class Dirichlet:
         def sample(t: float) -> Floats:
             data.t.value = t
             samples = evaluate()[np.arange(len(cells)), nodes].T
+            if anywhere(self._comm, not np.isfinite(samples[0]).all()):
+                raise not_finite(key, t)
             # Data such as t^1.5 are usable although a derivative is infinite at one instant.
             samples[1:][~np.isfinite(samples[1:])] = 0.0
             return samples
@@ -138,6 +138,15 @@ class Dirichlet:
             times, weights = rule_between(np.array([start, end]), *cuts)
             return weights @ np.array([sample(t)[0] for t in times])
 
-        return Constraint(
-            key, is_velocity, dofs, varies or is_velocity, timelines, sample, integral
-        )
+        if not varies:
+            still = sample(0.0)
+            return Constraint(
+                key,
+                is_velocity,
+                dofs,
+                is_velocity,
+                [],
+                lambda t: still,
+                lambda a, b: still[0] * (b - a),
+            )
+        return Constraint(key, is_velocity, dofs, True, timelines, sample, integral)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import ufl
-from dolfinx import fem
 
 from strainwave.assembly.assembler import Assembler
 from strainwave.data.narrow import NarrowRule
@@ -56,7 +55,7 @@ class Integrator:
         self.narrow: dict[str, Indices] = {}
         """For each key, the cells in which its form alone is noticeably wrong."""
 
-    def plain(self, force: Force, skipped: fem.Function | None = None) -> Callable[[float], Floats]:
+    def plain(self, force: Force, skipped: Expr | None = None) -> Callable[[float], Floats]:
         value = force.value(self._body)
         if skipped is not None:
             value = ufl.conditional(skipped > 0, 0 * value, value)
@@ -77,18 +76,18 @@ class Integrator:
         if at_points or not (formula.is_whole and self._data.varies_in_space(force.formula)):
             return self.plain(force)
         moves = len(times) > 1
-        skipped = fem.Function(fem.functionspace(domain.mesh, ("DG", 0)))
+        skipped = self._assembler.cell_function()
         rest = self.plain(force, skipped)
         rule = NarrowRule(domain, self._nodes.space, force.entities, force.on_crack, force.along)
 
         def both(t: float) -> tuple[Floats, bool]:
-            skipped.x.array[:] = 0.0
+            skipped.array[:] = 0.0
             coarse, refined = rest(t), rule.refine(formula, t, roughly=moves)
             if not refined.size or anywhere(domain.comm, ~np.isfinite(coarse).all()):
                 return coarse, False
-            skipped.x.array[refined.cells] = 1.0
+            skipped.array[refined.cells] = 1.0
             fine = rest(t) + refined.vector
-            skipped.x.array[:] = 0.0
+            skipped.array[:] = 0.0
             size, error = (total(domain.comm, np.abs(v).sum()) for v in (fine, fine - coarse))
             if refined.doubt * refined.size > 2 * NOTICEABLE * size:
                 domain.warn_once(

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import ufl
-from dolfinx import fem
 
+from strainwave.assembly.terminals import Field
 from strainwave.errors import CaseError, not_finite
 from strainwave.parallel import anywhere, largest, warn
 from strainwave.problem.checks import check_strain
@@ -23,8 +23,7 @@ def check_formulas(problem: Problem) -> float:
     case, times = problem.case, _sample_times(problem)
     for constraint in problem.dirichlet.each:
         for t in times if constraint.moves else times[:1]:
-            if anywhere(problem.comm, ~np.isfinite(constraint.sample(t)[0]).all()):
-                raise not_finite(constraint.key, t)
+            constraint.sample(t)
     if case.time is None or case.initial.preloaded:
         require_held(problem.rigid_motions(), problem.dirichlet.mask, problem.comm)
     key, value = _displacement(problem)
@@ -40,7 +39,7 @@ def set_initial_fields(problem: Problem, report: bool) -> None:
     """Set u (unless it is a preload), v, and `a` on the held boundaries."""
     case, data = problem.case, problem.data
     key, value = _displacement(problem)
-    given: dict[fem.Function, tuple[str, Expr]] = {}
+    given: dict[Field, tuple[str, Expr]] = {}
     if not case.initial.preloaded:
         given[problem.u] = key, value
     if case.exact:
@@ -53,7 +52,7 @@ def set_initial_fields(problem: Problem, report: bool) -> None:
     for function, (name, source) in given.items():
         _interpolate(problem, name, source, function)
 
-    u, v, a = (function.x.array for function in (problem.u, problem.v, problem.a))
+    u, v, a = (function.array for function in (problem.u, problem.v, problem.a))
     before = u.copy(), v.copy()
     problem.dirichlet.impose(0.0, u.copy() if case.initial.preloaded else u, v, a)
     _compare_with_constraints(problem, *before, report)
@@ -71,7 +70,7 @@ def solve_initial_acceleration(problem: Problem) -> None:
     form = problem.body.imbalance(*fields, ufl.dx, problem.loads.absorbing)
     residual = -problem.loads.vector(0.0)
     problem.assembler.vector(form)(residual)
-    problem.a.x.array[:] -= problem.mass.solve(residual)
+    problem.a.array[:] -= problem.mass.solve(residual)
 
 
 def _displacement(problem: Problem) -> tuple[str, Any]:
@@ -90,29 +89,29 @@ def _expression(problem: Problem, key: str, value: Any) -> Expr:
     return data.packed([data.expression(key, entry) for entry in data.entries(key, value)])
 
 
-def _interpolate(problem: Problem, key: str, value: Any, function: fem.Function) -> None:
+def _interpolate(problem: Problem, key: str, value: Any, function: Field) -> None:
     problem.data.t.value = 0.0
     if isinstance(value, float):
-        function.x.array[:] = value
+        function.array[:] = value
     else:
         problem.nodes.interpolate(_expression(problem, key, value), function)
-    if anywhere(problem.comm, ~np.isfinite(function.x.array).all()):
+    if anywhere(problem.comm, ~np.isfinite(function.array).all()):
         raise not_finite(key, 0.0)
 
 
-def _project(problem: Problem, expression: Expr, function: fem.Function) -> None:
+def _project(problem: Problem, expression: Expr, function: Field) -> None:
     """Turn an interpolant into the L2 projection that has the same held values."""
     problem.data.t.value = 0.0
     body = replace(problem.body, degree=problem.degree + 2)  # For a finer rule.
-    forces = np.zeros_like(function.x.array)
+    forces = np.zeros_like(function.array)
     problem.assembler.vector(body.inertia(expression - function, problem.test))(forces)
-    function.x.array[:] += problem.mass.solve(forces)
+    function.array[:] += problem.mass.solve(forces)
 
 
 def _compare_with_constraints(problem: Problem, u: np.ndarray, v: np.ndarray, report: bool) -> None:
     comm = problem.comm
     for constraint in problem.dirichlet.each:
-        gap = largest(comm, np.abs(problem.u.x.array - u)[constraint.dofs])
+        gap = largest(comm, np.abs(problem.u.array - u)[constraint.dofs])
         if gap > 0 and not constraint.is_velocity:
             sizes = [
                 np.max(np.abs(constraint.sample(t)[0]), initial=0) for t in _sample_times(problem)
@@ -128,7 +127,7 @@ def _compare_with_constraints(problem: Problem, u: np.ndarray, v: np.ndarray, re
                 )
             if gap > ROUND_OFF_MISMATCH * size and report:
                 warn(comm, f"{message}; the boundary's value is used.")
-        gap = largest(comm, np.abs(problem.v.x.array - v)[constraint.dofs])
+        gap = largest(comm, np.abs(problem.v.array - v)[constraint.dofs])
         size = largest(comm, np.abs(v))
         if report and problem.case.initial.given("velocity") and gap > LARGEST_MISMATCH * size:
             warn(

@@ -13,19 +13,20 @@ class MassSolver:
     """`assemble` puts the mass into the matrix of `ksp`, which other solvers use too."""
 
     def __init__(
-        self, space: fem.FunctionSpace, held: Indices, ksp: PETSc.KSP, assemble: Callable[[], bool]
+        self, space: fem.FunctionSpace, held: Indices, ksp: PETSc.KSP, assemble: Callable[[], None]
     ) -> None:
-        self._space, self._held, self._ksp, self._assemble = space, held, ksp, assemble
+        self._space, self._held, self._ksp, self.assemble = space, held, ksp, assemble
         ksp.setType("cg")
         ksp.getPC().setType("jacobi")
 
-    def solve(self, forces: Floats, tolerance: float = 1e-14) -> Floats:
+    def solve(self, forces: Floats, tolerance: float = 1e-14, is_assembled: bool = False) -> Floats:
         """M^-1 forces on the free dofs. `forces` is this rank's part, ghost entries unsent."""
-        vector = fem.Function(self._space).x
+        vector = la.vector(self._space.dofmap.index_map, self._space.dofmap.bs)
         vector.array[:] = forces
         vector.scatter_reverse(la.InsertMode.add)
         vector.array[self._held] = 0.0
-        self._assemble()
+        if not is_assembled:
+            self.assemble()
         b, x = self._ksp.getOperators()[0].createVecs()
         owned = vector.array[: b.getLocalSize()]
         b.array[:] = owned

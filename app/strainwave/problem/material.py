@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import ufl
-from dolfinx import fem
 from ufl.algorithms.analysis import extract_type
 
+from strainwave.assembly.assembler import Assembler
 from strainwave.assembly.rules import Rule, gauss_rule, nodal_rule
+from strainwave.assembly.terminals import Field
 from strainwave.case.material import MATERIAL_NAMES, Material
 from strainwave.case.model import Case
 from strainwave.data.symbols import Data
@@ -23,14 +24,16 @@ from strainwave_forms.laws import FormulaLaw, Law, Piecewise, StrainLimiting, se
 DIRECTION = ("fibre.direction_x", "fibre.direction_y", "fibre.direction_z")
 
 
-def build_body(case: Case, domain: Domain, data: Data, rule: Rule) -> tuple[Body, dict[str, Expr]]:
+def build_body(
+    case: Case, domain: Domain, assembler: Assembler, data: Data, rule: Rule
+) -> tuple[Body, dict[str, Expr]]:
     """The body, and its scalar properties as fields, by their keys."""
     materials = case.material.regions()
     fibres = any(material.fibre for material in materials.values())
     regions = [_region(key, material, data, fibres) for key, material in materials.items()]
     law, properties = regions[0]
     if case.material.groups:
-        number = _region_numbers(case, domain)
+        number = _region_numbers(case, domain, assembler)
         law = Piecewise(number, [law for law, _ in regions])
         properties = {name: select(number, [p[name] for _, p in regions]) for name in properties}
     elastic = {"poisson": properties["poisson"]} if data.axes else {}
@@ -92,17 +95,16 @@ def _region(key: str, material: Material, data: Data, fibres: bool) -> tuple[Law
     return law, names
 
 
-def _region_numbers(case: Case, domain: Domain) -> fem.Function:
-    number = fem.Function(fem.functionspace(domain.mesh, ("DG", 0)))
-    dofs = number.function_space.dofmap.list[: len(domain.keys), 0]
+def _region_numbers(case: Case, domain: Domain, assembler: Assembler) -> Field:
+    number = assembler.cell_function()
     for index, name in enumerate(case.material.groups, start=1):
         if name == "fibre" and name not in domain.cell_groups:
             raise CaseError("material.fibre.direction: this key is required.")
-        inside = dofs[domain.cells_of(name)]
-        if anywhere(domain.comm, number.x.array[inside].any()):
+        inside = assembler.cells[domain.cells_of(name)]
+        if anywhere(domain.comm, number.array[inside].any()):
             raise CaseError(
                 f"material.{name}: its cells overlap those of an earlier material group. "
                 "Give each cell one material."
             )
-        number.x.array[inside] = index
+        number.array[inside] = index
     return number

@@ -9,6 +9,7 @@ from dolfinx import fem, la
 from petsc4py import PETSc
 
 from strainwave.assembly.assembler import Assembler
+from strainwave.assembly.terminals import Field
 from strainwave.mesh.domain import Domain, facet_vertices, shared_sums
 from strainwave.parallel import Floats, Indices, Mask, anywhere
 from strainwave_forms.algebra import Expr, entries_of
@@ -64,8 +65,8 @@ class Nodes:
             with self._ghosted.localForm() as local:
                 column[:] = local.array_r
 
-    def interpolate(self, expression: Expr, target: fem.Function) -> None:
-        cells, rows = self._assembler.cells, self.rows(target.x.array)
+    def interpolate(self, expression: Expr, target: Field) -> None:
+        cells, rows = self._assembler.cells, self.rows(target.array)
         rows[:] = -np.inf
         rows[self.space.dofmap.list[cells]] = self.evaluator(entries_of(expression), cells)()
         # Where data jump at a node, every rank must pick the same side.

@@ -1,15 +1,16 @@
 """A case on one mesh: its space, fields, material and boundary data."""
 
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 import ufl
-from dolfinx import fem
 from petsc4py import PETSc
+from ufl.algorithms import extract_coefficients
 
-from strainwave.assembly.assembler import Assembler
+from strainwave.assembly.assembler import Assembler, Integrands, Lazy, made
 from strainwave.assembly.matrix import Matrix
+from strainwave.assembly.terminals import Field
 from strainwave.case.model import Case
 from strainwave.data.courses import Courses
 from strainwave.data.symbols import Data
@@ -40,9 +41,7 @@ class Problem:
         self.case, self.domain, self.comm, self.mesh = case, domain, domain.comm, domain.mesh
         self.assembler = Assembler(self.mesh, case.solver.assembler == "fast")
         self.degree, axes = case.mesh.degree, case.model_type.axes
-        self.space = fem.functionspace(
-            self.mesh, ("Lagrange", self.degree, (len(axes),) * bool(axes))
-        )
+        self.space = self.assembler.space(self.degree, (len(axes),) * bool(axes))
         self.test, dofmap = ufl.TestFunction(self.space), self.space.dofmap
         self.owned: int = dofmap.index_map.size_local * dofmap.bs
         self.unknowns: int = dofmap.index_map.size_global * dofmap.bs
@@ -52,14 +51,14 @@ class Problem:
         self.nodes = Nodes(domain, self.space, self.assembler, self.keep)
         self.u, self.v, self.a, self.jerk = motion = [self.function() for _ in MOTION]
         self.fields: dict[str, Floats] = {
-            name: function.x.array.reshape(-1, *self.u.ufl_shape)
+            name: function.array.reshape(-1, *self.u.ufl_shape)
             for name, function in zip(MOTION, motion, strict=True)
         }
-        self.cell_fields: dict[str, fem.Function] = {}
+        self.cell_fields: dict[str, Field] = {}
 
         self.data = Data(self.assembler, case.parameters, axes)
         self.rule = stress_rule(case, domain)
-        self.body, self.properties = build_body(case, domain, self.data, self.rule)
+        self.body, self.properties = build_body(case, domain, self.assembler, self.data, self.rule)
         self.law = self.body.law
         self.stress_rule = self.rule.points, self.rule.weights
         self.mass_rule = self.assembler.quadrature(self.body.mass_degree)
@@ -67,14 +66,8 @@ class Problem:
         self.dirichlet = Dirichlet(case, domain, self.nodes, self.data, courses)
         self.loads = Loads(case, domain, self.nodes, self.assembler, self.data, self.body, courses)
 
-    def function(self) -> fem.Function:
-        return fem.Function(self.space)
-
-    def cell_function(self, shape: tuple[int, ...] = ()) -> fem.Function:
-        """A value in each cell. Its array is in the order of the cells."""
-        space = fem.functionspace(self.mesh, ("DG", 0, shape))
-        assert (space.dofmap.list[self.assembler.cells, 0] == self.assembler.cells).all()
-        return fem.Function(space)
+    def function(self) -> Field:
+        return Field(self.space)
 
     def field(self, name: str, shape: tuple[int, ...] = ()) -> Floats:
         """Values at the nodes that are part of the state: checkpoints and new meshes keep them."""
@@ -82,10 +75,10 @@ class Problem:
             self.fields[name] = np.zeros((self.nodes.count, *shape))
         return self.fields[name]
 
-    def cell_field(self, name: str, shape: tuple[int, ...] = ()) -> fem.Function:
+    def cell_field(self, name: str, shape: tuple[int, ...] = ()) -> Field:
         """A cell function that checkpoints keep. On a new mesh, its owner sets it anew."""
         if name not in self.cell_fields:
-            self.cell_fields[name] = self.cell_function(shape)
+            self.cell_fields[name] = self.assembler.cell_function(shape)
         return self.cell_fields[name]
 
     def keep(self, petsc_object: PETSc.Object) -> PETSc.Object:
@@ -116,8 +109,8 @@ class Problem:
 
     def equations(
         self,
-        unknown: fem.Function,
-        offset: fem.Function,
+        unknown: Field,
+        offset: Field,
         strain: Expr,
         residual: Callable[[Expr], ufl.Form],
         has_mass: bool,
@@ -125,20 +118,31 @@ class Problem:
         last = self.body.strain(self.u)
         return Equations(unknown, offset, self.law, strain, last, residual, self.rule, has_mass)
 
+    @cached_property
+    def material_fields(self) -> list[Expr]:
+        """The functions that the law and the model read."""
+        parts = [*self.properties.values()]
+        parts += [self.law.secant(self.body.rest)] * self.case.material.has_own_law
+        return list(extract_coefficients(ufl.as_vector(parts)))
+
     def cells_at(self, dofs: Mask) -> Indices:
         """Those that have any of these dofs."""
         return self.assembler.cells[self.nodes.rows(dofs).any(axis=1)[self.cell_dofs].any(axis=1)]
 
     def summary(
         self,
-        integrals: Mapping[str, Expr],
-        maxima: Mapping[str, Expr],
+        integrands: Lazy[Integrands],
         hot: bool = False,
         rule: tuple | None = None,
     ) -> Callable[[], dict[str, float]]:
         """Over the body, by default at the points where the law is enforced."""
-        weighted = {name: self.body.model.volume * value for name, value in integrals.items()}
-        return self.assembler.summary(weighted, maxima, rule or self.stress_rule, hot)
+        volume = self.body.model.volume
+
+        def weighted() -> Integrands:
+            integrals, maxima = made(integrands)
+            return {name: volume * value for name, value in integrals.items()}, maxima
+
+        return self.assembler.summary(weighted, rule or self.stress_rule, hot)
 
     def rigid_motions(self) -> dict[str, Floats]:
         points = self.space.tabulate_dof_coordinates()[:, : self.domain.dim]
@@ -148,12 +152,14 @@ class Problem:
     @cached_property
     def scales(self) -> Scales:
         """The usual values are means of square roots: a tiny or locked cell has next to no say."""
-        local = scales(self.body, self.u)._asdict()
-        usual = {
-            name: ufl.sqrt(local.pop(name)) for name in ("speed", "rate", "slowness", "headroom")
-        }
-        maxima = {"largest_rate": local.pop("largest_rate")}
-        found = self.summary(local | usual, maxima)()
+        body, u, usual = self.body, self.u, ("speed", "rate", "slowness", "headroom")
+
+        def integrands() -> Integrands:
+            local = scales(body, u)._asdict()
+            maxima = {"largest_rate": local.pop("largest_rate")}
+            return local | {name: ufl.sqrt(local[name]) for name in usual}, maxima
+
+        found = self.summary(integrands)()
         return Scales(**found | {name: (found[name] / found["volume"]) ** 2 for name in usual})
 
     def forget_scales(self) -> None:
@@ -164,7 +170,7 @@ class Problem:
         return self.mass_solver(self.body)
 
     def mass_solver(self, body: Body) -> MassSolver:
-        form = body.inertia(ufl.TrialFunction(self.space), self.test)
+        form = partial(body.inertia, ufl.TrialFunction(self.space), self.test)
         ksp = self.keep(PETSc.KSP().create(self.comm))
         ksp.setOperators(self.matrix.petsc)
         return MassSolver(

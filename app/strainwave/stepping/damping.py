@@ -1,11 +1,13 @@
 """The part of the stable scheme's theta - 1/2 that follows fronts."""
 
 from collections.abc import Callable
+from functools import cached_property, reduce
+from typing import Any
 
 import basix
 import numpy as np
 
-from strainwave.parallel import Floats, largest
+from strainwave.parallel import Floats, largest, most
 from strainwave.problem.level import Memory
 from strainwave.problem.problem import Problem
 from strainwave.stepping.sensor import FrontSensor, node_share
@@ -14,29 +16,41 @@ from strainwave_forms.stable import front_times
 
 FADES, NEGLIGIBLE = 0.25, 1e-4
 """The share of the relaxation time that goes in each crossing, and the least, in steps."""
-KEENNESS = 8
-"""How fast the sensor's floor falls where the material is stiffer than elsewhere, as behind a
-shock. A shock sheds a small ripple as it crosses each cell, and locked cells barely accelerate."""
 MOST_RINGS = 6
 
 
 class FrontDamping:
-    """`excess` is theta - 1/2 in each cell."""
+    """It sets `excess`, which is theta - 1/2 in each cell, from the acceleration in `a`.
 
-    def __init__(self, problem: Problem, memory: Memory) -> None:
-        self._problem, self._sensor = problem, FrontSensor(problem, memory)
-        self.excess = problem.cell_function()
-        names = ("relaxation", "tau", "softness")
-        self.relaxation, self._tau, self._softness = map(problem.field, names)
-        self._dofs = np.ascontiguousarray(problem.cell_dofs.T)
-        self._vertex_dofs = self._dofs[: len(basix.geometry(problem.mesh.basix_cell()))]
-        self._times: Callable[[], Floats]
+    `linear` is a linear front's relaxation time, in node crossings.
+    """
 
-    def watch(self, step: Increment, linear: float) -> None:
-        """`linear` is a linear front's relaxation time, in node crossings."""
-        assembler = self._problem.assembler
-        times = front_times(step, assembler.constant(self._problem.domain.size), linear)
-        self._times = assembler.values(list(times), self._problem.stress_rule[0], hot=True)
+    def __init__(
+        self,
+        problem: Problem,
+        memory: Memory,
+        step: Increment,
+        excess: Floats,
+        a: Floats,
+        linear: float,
+    ) -> None:
+        self._problem, self._sensor = problem, FrontSensor(problem, memory, a)
+        assembler, sensor, dofs = problem.assembler, self._sensor, problem.cell_dofs
+        self.relaxation, self._excess = problem.field("relaxation"), excess[: len(dofs)]
+        size = assembler.constant(problem.domain.size)
+        self._times = assembler.values(
+            lambda: list(front_times(step, size, linear)), problem.stress_rule[0], hot=True
+        )
+        self._table, self._worst = np.empty(self._times.shape), np.empty((problem.nodes.count, 3))
+        self._needed, self._wanted = np.empty(len(dofs)), np.empty(problem.nodes.count)
+        vertices = dofs[:, : len(basix.geometry(problem.mesh.basix_cell()))].copy()
+        self._average = assembler.fuse(_average, self._excess, vertices, self.relaxation)
+        self._fade = assembler.fuse(_fade, self.relaxation, sensor.tau)
+        self._take = assembler.fuse(
+            _take, self._worst, sensor.tau, sensor.softness, sensor.stirring
+        )
+        self._sharpen = assembler.fuse(_sharpen, sensor.softness)
+        self._spread = assembler.fuse(_spread, dofs, sensor.strength, self._needed, self._wanted)
 
     def settle(self) -> None:
         """Set up for a level that is new to this mesh."""
@@ -51,46 +65,81 @@ class FrontDamping:
 
     def prepare(self, dt: float, speed: float) -> float:
         """Set `excess`. If waves cross the body within the step, it is uniform and returned."""
-        excess = self.excess.x.array[: self._dofs.shape[1]]
         if dt * speed > self._problem.domain.size:
-            excess[:] = uniform = largest(self._problem.comm, self.relaxation) / dt
+            self._excess[:] = uniform = largest(self._problem.comm, self.relaxation) / dt
             return uniform
-        # A front reaches the neighbouring cells within the step. Theta falls off across them.
-        damped = self.relaxation.any()
-        excess[:] = self.relaxation[self._vertex_dofs].mean(axis=0) / dt if damped else 0.0
+        self._average(dt)
         return 0.0
 
-    def _survey(self) -> tuple[Floats, Floats]:
-        """Update the nodes' crossing times. Returns their stirring, and the cells' relaxation."""
-        crossing, stiffening, stirring, relaxation = self._times().T
-        self._tau[:] = node_share(self._problem.degree) * self._least(crossing)
-        softness = self._least(1 / stiffening)
-        self._softness[:] = (softness / largest(self._problem.comm, softness)) ** KEENNESS
-        return self._least(stirring), relaxation.max(axis=0)
+    def follow(self, dt: float, rate: float) -> None:
+        """Take in a step that has succeeded, while `step` still holds both of its levels."""
+        self._fade(dt)
+        if not self._sensor.listen(dt):  # Smooth motion needs no survey.
+            return
+        nodes, wanted = self._problem.nodes, self._wanted
+        self._survey()
+        self._sensor.judge(dt)
+        for ring in range(1 + min(max(int(dt * rate / self._problem.degree - 0.3), 0), MOST_RINGS)):
+            if ring:
+                self._sensor.strength[:], self._needed[:] = wanted, 1.0
+            wanted[:] = 0.0
+            self._spread()
+            nodes.share_maximum(wanted)
+        np.maximum(self.relaxation, wanted, out=self.relaxation)
 
-    def follow(self, a: Floats, dt: float, rate: float) -> None:
-        """Take in a step that has succeeded, while the problem still holds the old level."""
-        sensor, tau = self._sensor, np.maximum(self._tau, dt)
-        sensor.listen(a, dt, tau)
-        if self.relaxation.any():
-            self.relaxation *= 1 - FADES * dt / tau
-            self.relaxation[self.relaxation < NEGLIGIBLE * dt] = 0.0
-        # Smooth motion needs no survey.
-        if largest(self._problem.comm, sensor.strength(tau, self._softness, 0.0)) > 0:
-            stirring, needed = self._survey()
-            strength = sensor.strength(np.maximum(self._tau, dt), self._softness, stirring)
-            wanted = self._most(strength[self._dofs].max(axis=0) * needed)
-            for _ in range(min(int(dt * rate / self._problem.degree - 0.3), MOST_RINGS)):
-                wanted = self._most(wanted[self._dofs].max(axis=0))
-            np.maximum(self.relaxation, wanted, out=self.relaxation)
+    def _survey(self) -> None:
+        """Update what the sensor knows of the nodes, and the relaxation that the cells need."""
+        self._times(self._table)
+        self._worst[:] = -np.inf
+        self._gather()
+        self._problem.nodes.share_maximum(self._worst)
+        self._sharpen(*most(self._problem.comm, self._take(node_share(self._problem.degree))))
 
-    def _most(self, values: Floats) -> Floats:
-        """At each node, the largest value of the cells around it."""
-        at_nodes = np.full_like(self._tau, -np.inf)
-        for dofs in self._dofs:
-            np.maximum.at(at_nodes, dofs, values)
-        self._problem.nodes.share_maximum(at_nodes)
-        return at_nodes
+    @cached_property
+    def _gather(self) -> Callable[[], Any]:
+        cells, points, count = self._table.shape
+        rows = self._table.reshape(cells, points * count)
+        return self._problem.assembler.fuse(
+            _gather, rows, self._problem.cell_dofs, self._worst, self._needed
+        )
 
-    def _least(self, at_points: Floats) -> Floats:
-        return -self._most(-at_points.min(axis=0))
+
+def _average(excess: Any, vertices: Any, relaxation: Any, dt: Any) -> None:
+    """A front reaches the neighbouring cells within the step. Theta falls off across them."""
+    excess[:] = sum(relaxation[vertex] for vertex in vertices) / (len(vertices) * dt)
+
+
+def _fade(relaxation: Any, tau: Any, dt: Any) -> None:
+    faded = relaxation * (1 - FADES * dt / np.maximum(tau, dt))
+    relaxation[:] = faded * (faded > NEGLIGIBLE * dt)
+
+
+def _gather(times: Any, dofs: Any, worst: Any, needed: Any) -> None:
+    """Each node gets the least crossing and stirring nearby, negated, and the most stiffening."""
+    crossing, stirring = (-reduce(np.minimum, times[first::4]) for first in (0, 2))
+    stiffening, needed[:] = (reduce(np.maximum, times[first::4]) for first in (1, 3))
+    for nodes in dofs:
+        for target, values in zip(worst, (crossing, stiffening, stirring), strict=True):
+            np.maximum.at(target, nodes, values)
+
+
+def _take(worst: Any, tau: Any, softness: Any, stirring: Any, share: Any) -> tuple:
+    tau[:], softness[:], stirring[:] = -share * worst[0], 1 / worst[1], -worst[2]
+    return (softness.max(initial=0.0),)
+
+
+def _sharpen(softness: Any, softest: Any) -> None:
+    """The sensor's floor falls as the eighth power where the material is stiffer than elsewhere.
+
+    A shock sheds a small ripple as it crosses each cell, and locked cells barely accelerate.
+    """
+    power = softness / softest
+    for _ in range(3):
+        power = power * power
+    softness[:] = power
+
+
+def _spread(dofs: Any, strength: Any, needed: Any, wanted: Any) -> None:
+    in_cell = reduce(np.maximum, [strength[nodes] for nodes in dofs]) * needed
+    for nodes in dofs:
+        np.maximum.at(wanted, nodes, in_cell)

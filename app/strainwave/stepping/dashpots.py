@@ -1,5 +1,7 @@
 """Absorbing boundaries in an explicit step: a small matrix at each of their nodes."""
 
+from functools import partial
+
 import numpy as np
 
 from strainwave.parallel import Floats
@@ -13,7 +15,9 @@ class LumpedDashpots:
         assert problem.loads.absorbing
         self._problem, count = problem, problem.nodes.components
         self._unit = problem.assembler.constant(np.zeros(problem.u.ufl_shape))
-        form = problem.body.dashpot(problem.u, self._unit, problem.test, problem.loads.absorbing)
+        form = partial(
+            problem.body.dashpot, problem.u, self._unit, problem.test, problem.loads.absorbing
+        )
         self._add, self._sums = problem.assembler.vector(form), problem.function().x
         self._nodes = np.flatnonzero(problem.nodes.on_facets(problem.loads.absorbing_facets))
         self._dofs = self._nodes[:, None] * count + np.arange(count)
@@ -34,13 +38,23 @@ class LumpedDashpots:
     def _forces(self, v: Floats) -> Floats:
         return (self._matrices @ v[self._dofs, None])[..., 0]
 
-    def apply(self, v: Floats, a: Floats, dt: float) -> None:
-        """Correct v, which has had `dt` of the acceleration `a`, and `a` for the dashpots."""
-        system = np.eye(self._dofs.shape[1]) + dt * self._lightness[..., None] * self._matrices
-        v[self._dofs] = np.linalg.solve(system, v[self._dofs, None])[..., 0]
-        a[self._dofs] -= self._lightness * self._forces(v)
+    def keep_old_level(self) -> None:
+        problem = self._problem
+        self._old = problem.u.array[self._dofs], self._forces(problem.v.array)
 
-    def work(self, old_u: Floats, u: Floats, old_v: Floats, v: Floats) -> float:
-        """What they take in a step, at this rank's own dofs that are free."""
-        works = (self._forces(old_v) + self._forces(v)) / 2 * (u[self._dofs] - old_u[self._dofs])
-        return float(works[self._counted].sum())
+    def apply(self, dt: float, masses: Floats) -> float:
+        """Correct v, which has had `dt` of the acceleration, and that. Gives the kinetic gain."""
+        v, a = self._problem.v.array, self._problem.a.array
+        system = np.eye(self._dofs.shape[1]) + dt * self._lightness[..., None] * self._matrices
+        before = v[self._dofs]
+        v[self._dofs] = after = np.linalg.solve(system, before[..., None])[..., 0]
+        a[self._dofs] -= self._lightness * self._forces(v)
+        return float((masses[self._dofs] * (after**2 - before**2)).sum() / 2)
+
+    def work(self) -> float:
+        """What they have taken since the old level, at this rank's own dofs that are free."""
+        (old_u, old_forces), problem = self._old, self._problem
+        moved = problem.u.array[self._dofs] - old_u
+        return float(
+            ((old_forces + self._forces(problem.v.array)) * moved)[self._counted].sum() / 2
+        )

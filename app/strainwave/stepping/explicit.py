@@ -1,49 +1,53 @@
 """One step of strainwave_forms.explicit, with no solve."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from strainwave.case.settings import Time
 from strainwave.errors import CaseError, SolveError
-from strainwave.parallel import Floats, reduce, total
+from strainwave.parallel import Floats, summed
 from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem
 from strainwave.stepping.dashpots import LumpedDashpots
-from strainwave.stepping.lumped import InternalForce, lumped_masses
+from strainwave.stepping.lumped import InternalForce, LumpedLoads, lumped_masses
 from strainwave.stepping.stability import StepLimit
-from strainwave.stepping.vectors import Vectors
 from strainwave.stepping.viscosity import FrontViscosity
-from strainwave_forms.increment import Increment
 from strainwave_forms.phase import Dispersion
 
 SAFETY = 0.9
 
 
 class ExplicitStepper:
-    """A Stepper. Its `a` is the level's own acceleration."""
+    """A Stepper. Its `a` is the level's own acceleration.
+
+    Only the displacement is tried out. Once that is admissible, one pass updates the problem.
+    """
 
     advice = 'The implicit time.scheme = "stable" is the cure.'
     local_error = 0.0
 
     def __init__(self, problem: Problem, time: Time, memory: Memory) -> None:
-        self._problem, self._fixed, self._dt = problem, time.step, problem.assembler.constant(1.0)
-        self._u, self._v, self._a = own = [problem.function() for _ in range(3)]
-        self._vectors = Vectors(problem, problem.u, problem.v, problem.a, *own)
-        self._masses, self._held = lumped_masses(problem), problem.dirichlet.dofs
-        self._lightness = np.where(problem.dirichlet.mask, 0.0, 1 / self._masses)
-        self._yielding = -self._lightness
-        self._own_held = self._held[self._held < problem.owned]
+        self._problem, self._fixed, self._u = problem, time.step, problem.function()
+        masses, self._held = lumped_masses(problem), problem.dirichlet.dofs
+        self._lightness = lightness = np.where(problem.dirichlet.mask, 0.0, 1 / masses)
         self._reactions = problem.field("reactions", problem.u.ufl_shape).reshape(-1)
         self.dispersion = Dispersion(in_time=1 / 24, in_space=-1 / problem.degree)
 
-        self._force = InternalForce(problem, self._u)
-        self.limit = StepLimit(problem, memory, self._force, self._lightness, self.advice)
-        step = Increment(problem.body, problem.u, self._u, problem.v, self._v, self._dt, 1)
-        self._viscosity = FrontViscosity(problem, memory, step)
+        self._force, self._loads = InternalForce(problem, self._u), LumpedLoads(problem, lightness)
+        self.limit = StepLimit(problem, memory, self._force, lightness, self.advice)
+        self._viscosity = FrontViscosity(problem, memory, self._u)
         absorbs = problem.loads.absorbing is not None
-        self._dashpots = LumpedDashpots(problem, self._lightness) if absorbs else None
-        self._loads: dict[float, Floats] = {}
+        self._dashpots = LumpedDashpots(problem, lightness) if absorbs else None
+
+        masses[problem.owned :] = 0.0
+        self._masses, self._held_v = masses, np.zeros_like(masses)
+        fuse, old = problem.assembler.fuse, [f.array for f in (problem.u, problem.v, problem.a)]
+        new, loads, held = (self._u.array, self._force.values), self._loads, self._held
+        self._drift = fuse(_drift, *old, *new, loads.kick)
+        self._kick = fuse(_kick, *old, *new, lightness, masses, loads.last, loads.mean, loads.kick)
+        self._hold = fuse(_hold, held, *old[:2], *new, self._held_v, masses, self._reactions)
 
     @property
     def rate(self) -> float:
@@ -74,100 +78,93 @@ class ExplicitStepper:
         level.lose(before - level.energy)
 
     def step(self, level: Level, end: float) -> bool:
-        problem, start, dt = self._problem, level.t, end - level.t
+        problem, start, dt, held = self._problem, level.t, end - level.t, self._held
         if self._fixed and (fault := self.limit.fault(dt)):
             raise SolveError(f"stopped at t = {start:.6g}: time.step {fault}")
-        self._dt.value, v, a = dt, self._v.x.array, self._a.x.array
-        mean, kick = self._mean_load(start, end)
-        self._vectors.set_sum(self._v, problem.v, dt / 2, problem.a)
-        if kick is not None:
-            v += kick
-        self._vectors.set_sum(self._u, problem.u, dt, self._v)
-        problem.dirichlet.advance(start, end, problem.u.x.array, self._u.x.array, v)
-        held_v = v[self._held]
-        if not self._force.evaluate(self._viscosity.prepare(dt, self.limit.step)):
+        self._loads.prepare(start, end)
+        self._drift(dt)
+        problem.dirichlet.advance(start, end, problem.u.array, self._u.array, self._held_v)
+        if not self._force.evaluate(self._viscosity.prepare(dt, self.limit.step), is_clear=True):
             return False
-        self._accelerate(end)
-        self._vectors.add(self._v, dt / 2, self._a)
-        if kick is not None:
-            v += kick
-        v[self._held], a[self._held] = held_v, (held_v - problem.v.x.array[self._held]) / dt
+
+        self._viscosity.keep_old_level()
         if self._dashpots:
-            self._dashpots.apply(v, a, dt / 2)
-        supplied, absorbed = self._exchanged(mean)
-        self._viscosity.follow(a, level.step, dt, self.limit.step)
+            self._dashpots.keep_old_level()
+        change = self._held_v[held] - problem.v.array[held]
+        (by_held,) = self._hold()
+        kinetic, by_loads, *loudness = self._kick(dt)
+        problem.a.array[held], absorbed = change / dt, 0.0
+        if self._dashpots:
+            kinetic += self._dashpots.apply(dt / 2, self._masses)
+            absorbed = self._dashpots.work()
+        kinetic, supplied, absorbed = summed(problem.comm, [kinetic, by_held + by_loads, absorbed])
+        self._viscosity.follow(level.step, dt, self.limit.step, loudness)
         before = level.energy
         level.t, level.dt, level.step = end, dt, level.step + 1
-        self._accept(level)
+        self._record(level, kinetic)
         level.book(supplied, absorbed, supplied - absorbed - (level.energy - before))
         self.limit.watch(level)
         return True
 
     def _settle(self, level: Level) -> bool:
-        problem, a = self._problem, self._a.x.array
-        self._u.x.array[:], self._v.x.array[:] = problem.u.x.array, problem.v.x.array
+        problem, free = self._problem, self._lightness > 0
+        self._u.array[:], v = problem.u.array, problem.v.array
         self._viscosity.settle()
         if not self._force.evaluate():
             return False
-        self._accelerate(level.t)
-        a[self._held] = problem.a.x.array[self._held]
+        forces: Floats = self._loads.at(level.t) - self._force.values
+        np.multiply(forces, self._lightness, out=problem.a.array, where=free)
         if self._dashpots:
-            self._dashpots.apply(self._v.x.array, a, 0.0)
-        self._accept(level)
+            self._dashpots.apply(0.0, self._masses)
+        self._reactions[self._held] = self._force.values[self._held]
+        self._record(level, *summed(problem.comm, [float(self._masses * v @ v) / 2]))
         return math.isfinite(level.energy)
 
-    def _load(self, t: float) -> Floats:
-        loads = self._problem.loads
-        t = t if loads.vary else 0.0
-        if t not in self._loads:
-            vector = self._problem.nodes.summed(loads.vector(t))
-            self._loads = {**dict(list(self._loads.items())[-1:]), t: vector}
-        return self._loads[t]
-
-    def _mean_load(self, start: float, end: float) -> tuple[Floats | None, Floats | None]:
-        """With the velocity that each half step needs beyond the levels' own, for the impulse."""
-        loads = self._problem.loads
-        if not loads.vary:
-            return self._load(0.0) if loads.sources else None, None
-        mean = self._problem.nodes.summed(loads.mean(start, end, by_ends=False))
-        missing = mean - (self._load(start) + self._load(end)) / 2
-        return mean, (end - start) / 2 * self._lightness * missing
-
-    def _accelerate(self, t: float) -> None:
-        a, resisting = self._a.x.array, self._force.values
-        if self._problem.loads.sources:
-            resisting = np.subtract(resisting, self._load(t), out=a)
-        np.multiply(resisting, self._yielding, out=a)
-
-    def _exchanged(self, load: Floats | None) -> list[float]:
-        """The work that loads and held boundaries supply in the step, and that absorbed."""
-        problem, held, supplied, absorbed = self._problem, self._own_held, 0.0, 0.0
-        (old_u, u), (old_v, v) = (
-            (problem.u.x.array, self._u.x.array),
-            (problem.v.x.array, self._v.x.array),
-        )
-        if load is not None:
-            moved = (u - old_u)[: problem.owned]
-            moved[held] = 0.0
-            supplied += load[: problem.owned] @ moved
-        if problem.dirichlet.move:
-            supplied += (
-                (self._reactions[held] + self._force.values[held]) @ (u[held] - old_u[held]) / 2
-            )
-            supplied += self._masses[held] @ (v[held] ** 2 - old_v[held] ** 2) / 2
-        if self._dashpots:
-            absorbed = self._dashpots.work(old_u, u, old_v, v)
-        return reduce(problem.comm, [supplied, absorbed]).tolist()
-
-    def _accept(self, level: Level) -> None:
-        problem, measured, v = self._problem, self._force.measured, self._v.x.array
-        problem.u.x.array[:], problem.v.x.array[:] = self._u.x.array, v
-        problem.a.x.array[:], own = self._a.x.array, slice(problem.owned)
-        self._reactions[self._held] = self._force.values[self._held]
-        momenta = np.multiply(self._masses[own], v[own], out=self._a.x.array[own])
-        level.kinetic, level.stored = total(problem.comm, momenta @ v[own]) / 2, measured.stored
+    def _record(self, level: Level, kinetic: float) -> None:
+        measured = self._force.measured
+        level.kinetic, level.stored = kinetic, measured.stored
         level.max_strain, level.saturation = measured.max_strain, measured.saturation
         level.peak_strain = max(level.peak_strain, level.max_strain)
         self.limit.follow(measured.stiffening)
-        if self._dashpots and (level.saturation or problem.case.material.has_own_law):
+        if self._dashpots and (level.saturation or self._problem.case.material.has_own_law):
             self._dashpots.update()
+
+
+def _drift(u: Any, v: Any, a: Any, new_u: Any, forces: Any, kick: Any, dt: Any) -> None:
+    halfway = v + dt / 2 * a
+    new_u[:], forces[:] = u + dt * (halfway if kick is None else halfway + kick), 0.0
+
+
+def _hold(
+    held: Any, u: Any, v: Any, new_u: Any, forces: Any, new_v: Any, masses: Any, reactions: Any
+) -> tuple:
+    """Sets the held velocities. Gives the work that their supports do."""
+    mass, before, after = masses[held], v[held], new_v[held]
+    work = (reactions[held] + forces[held]) * (new_u[held] - u[held]) * (mass > 0)
+    work = work + mass * (after * after - before * before)
+    v[held], reactions[held] = after, forces[held]
+    return ((work / 2).sum(),)
+
+
+def _kick(
+    u: Any,
+    v: Any,
+    a: Any,
+    new_u: Any,
+    forces: Any,
+    lightness: Any,
+    masses: Any,
+    load: Any,
+    mean_load: Any,
+    kick: Any,
+    dt: Any,
+) -> tuple:
+    """Gives the kinetic energy, the loads' work, and the largest acceleration and change of it."""
+    before, work = a * (lightness > 0), 0.0 * masses
+    after = (-forces if load is None else load - forces) * lightness
+    v += dt / 2 * (before + after) + (0.0 if kick is None else 2 * kick)
+    if load is not None:
+        work = mean_load * (new_u - u) * (masses * lightness > 0)
+    u[:], a[:] = new_u, after
+    loudness = abs(after).max(initial=0.0), abs(after - before).max(initial=0.0)
+    return (masses * v * v / 2).sum(), work.sum(), *loudness

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+from typing import Any
 
 import numpy as np
 from dolfinx import la
 
+from strainwave.assembly.fused import Pass
 from strainwave.case.settings import Time
 from strainwave.errors import CaseError
 from strainwave.measure.energy import Energies, Work
 from strainwave.newton.newton import Goal, Newton
-from strainwave.parallel import Floats, reduce, total
+from strainwave.parallel import Floats, summed
 from strainwave.problem.initial import solve_initial_acceleration
 from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem
@@ -47,13 +50,16 @@ class ImplicitStepper:
             trial.a, trial.predicted_u, forms.implicit_strain(), forms.unknown_part, has_mass=True
         )
         self.newton = Newton(equations, problem.workspace)
-        known = forms.known_part()
-        self._add_old_force = None if known is None else assembler.vector(known)
+        has_old_stress = not isinstance(forms.scheme.stress_weight, int)
+        self._add_old_force = assembler.vector(forms.known_part) if has_old_stress else None
         masses, ones = problem.function(), problem.data.packed([1.0] * problem.nodes.components)
-        assembler.vector(problem.body.inertia(ones, problem.test))(masses.x.array)
+        assembler.vector(partial(problem.body.inertia, ones, problem.test))(masses.array)
         masses.x.scatter_reverse(la.InsertMode.add)
-        masses.x.array[problem.dirichlet.dofs] = 0.0
-        self._masses, self._forces = masses.x.array[: problem.owned], np.empty(problem.owned)
+        masses.array[problem.dirichlet.dofs] = 0.0
+        self._inertia = assembler.fuse(
+            _inertia, *(f.array[: problem.owned] for f in (masses, trial.a))
+        )
+        self._known = problem.nodes.zeros()
         # With fixed steps on a fixed mesh, HHT has no use for the waves' pace.
         self._paced = self._adaptive or problem.case.adapts or bool(self.dispersion.tuned_courant)
         self._set_up_measurements()
@@ -64,7 +70,7 @@ class ImplicitStepper:
 
     @property
     def longest_step(self) -> float:
-        return self._method.courant / self.rate
+        return self._method.courant / self._pace.rate
 
     def start(self, level: Level) -> None:
         solve_initial_acceleration(self._problem)
@@ -93,8 +99,8 @@ class ImplicitStepper:
             if not method.needs_more(measured, level):
                 break
         before = level.numerical
-        self._book_energy(level, load, lead)
-        method.leave(measured, level.numerical - before, dt, self.rate)
+        self._book_energy(level, dt, load, lead)
+        method.leave(measured, level.numerical - before, dt, self._pace.rate)
         self._trial.accept()
         level.t, level.dt, level.step = end, dt, level.step + 1
         level.newton, self.shock_loss = iterations, method.shock_loss
@@ -108,8 +114,8 @@ class ImplicitStepper:
         return True
 
     def _measure_level(self, level: Level) -> bool:
-        self._trial.u.x.array[:] = self._problem.u.x.array
-        self._trial.v.x.array[:] = self._problem.v.x.array
+        self._trial.u.array[:] = self._problem.u.array
+        self._trial.v.array[:] = self._problem.v.array
         self._method.settle()
         admissible = self._energies.measure()
         self._energies.record(level)
@@ -117,13 +123,15 @@ class ImplicitStepper:
 
     def _set_up_measurements(self) -> None:
         problem, trial, step = self._problem, self._trial, self._trial.increment(self._dt)
-        records = [*self._method.records(), *([activity(step)] if self._paced else [])]
+        records = self._method.records() + [partial(activity, step)] * self._paced
         self._energies = Energies(problem, step.body, trial.u, trial.v, *records)
         self._work = Work(problem, step)
 
     def _mean_load(self, start: float, end: float) -> Floats | None:
-        loads, long = self._problem.loads, (end - start) * self.rate > LONG_STEP
-        return loads.mean(start, end, long or self._method.samples_loads) if loads.sources else None
+        if not (loads := self._problem.loads).sources:
+            return None
+        long = (end - start) * self._pace.rate > LONG_STEP
+        return loads.mean(start, end, long or self._method.samples_loads)
 
     def _known_loads(
         self, load: Floats | None, lead: Floats | None, start: float, end: float
@@ -139,22 +147,21 @@ class ImplicitStepper:
     def _with_old_stress(self, known: Floats | None) -> Floats | None:
         if not self._add_old_force:
             return known
-        self._add_old_force(
-            forces := np.zeros_like(self._trial.a.x.array) if known is None else known.copy()
-        )
-        return forces
+        self._known[:] = 0.0 if known is None else known
+        self._add_old_force(self._known)
+        return self._known
 
     def _force_scale(self) -> float:
-        a = self._trial.a.x.array[: self._problem.owned]
-        forces = np.multiply(self._masses, a, out=self._forces)
-        return total(self._problem.comm, forces @ forces) ** 0.5
+        return math.sqrt(summed(self._problem.comm, self._inertia())[0])
 
     def _is_admissible(self) -> bool:
         self._trial.complete()
         return self._energies.measure()
 
-    def _book_energy(self, level: Level, load: Floats | None, lead: Floats | None) -> None:
-        work, absorbed = self._work.at_boundaries()
+    def _book_energy(
+        self, level: Level, dt: float, load: Floats | None, lead: Floats | None
+    ) -> None:
+        work, absorbed = self._work.at_boundaries(dt)
         work += self._work.of_load(load)
         loss = self._method.loss(self._energies, level, work - absorbed)
         # What a load gains by leading, the damping that it leads for takes back.
@@ -165,10 +172,27 @@ class ImplicitStepper:
 
     def _estimate_error(self, dt: float) -> None:
         problem, largest = self._problem, self._largest
-        error = dt**3 / 12 * problem.jerk.x.array
-        error[problem.dirichlet.dofs] = 0.0
-        self._method.discount_fronts(problem.nodes.rows(error), dt)
-        error, u = error[: problem.owned], problem.u.x.array[: problem.owned]
-        size, amplitude = np.sqrt(reduce(problem.comm, [error @ error, u @ u]) / problem.unknowns)
-        largest.peak_displacement = max(largest.peak_displacement, float(amplitude))
-        self.local_error = float(size / largest.peak_displacement) if amplitude else 0.0
+        size, amplitude = (
+            math.sqrt(square / problem.unknowns) for square in summed(problem.comm, self._error(dt))
+        )
+        largest.peak_displacement = max(largest.peak_displacement, amplitude)
+        self.local_error = dt**3 / 12 * size / largest.peak_displacement if amplitude else 0.0
+
+    @cached_property
+    def _error(self) -> Pass:
+        problem, own = self._problem, slice(self._problem.owned // self._problem.nodes.components)
+        arrays = problem.u.array, problem.jerk.array, 1.0 - problem.dirichlet.mask
+        fronts = self._method.relaxation
+        rows = (problem.nodes.rows(array)[own] for array in arrays)
+        return problem.assembler.fuse(_error, *rows, None if fronts is None else fronts[own])
+
+
+def _inertia(masses: Any, a: Any) -> tuple:
+    return ((masses * a * (masses * a)).sum(),)
+
+
+def _error(u: Any, jerk: Any, free: Any, relaxation: Any, dt: Any) -> tuple:
+    """The squares of the jerk and of u. At a front, shorter steps would not reduce the error."""
+    smooth = 1.0 if relaxation is None else np.maximum(1 - 20 / dt * relaxation, 0.0)
+    errors = [smooth * rate * is_free for rate, is_free in zip(jerk, free, strict=True)]
+    return tuple(reduce(np.add, [x * x for x in parts]).sum() for parts in (errors, u))

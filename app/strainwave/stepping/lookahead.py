@@ -32,8 +32,10 @@ class Lookahead:
 
     def level(self, t: float) -> float:
         """The level that the data need between now and the next few reviews of the mesh."""
+        if not len(self._levels):
+            return 0.0
         first, last = (int(time / self._spacing) for time in (t, t + WINDOW * self._base_step))
-        return float(self._levels[first : last + 3].max(initial=0))
+        return max(self._levels[first : last + 3].tolist(), default=0.0)
 
     def least_rate(self, t: float) -> float:
         level = self.level(t)

@@ -1,18 +1,16 @@
-"""The mass and the internal force of an explicit step."""
+"""The mass and the forces of an explicit step."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mpi4py import MPI
-
 import numpy as np
 import ufl
-from dolfinx import fem
 
 from strainwave.assembly.sweep import sweep
+from strainwave.assembly.terminals import Field
 from strainwave.mesh.domain import shared_sums
-from strainwave.parallel import Floats, reduce, total
+from strainwave.parallel import Floats, most, total
 from strainwave.problem.problem import Problem
 from strainwave_forms.explicit import stiffening
 
@@ -27,7 +25,7 @@ class Strained(NamedTuple):
 class InternalForce:
     """That of the displacement in `u`, with what the same pass measures."""
 
-    def __init__(self, problem: Problem, u: fem.Function) -> None:
+    def __init__(self, problem: Problem, u: Field) -> None:
         self._problem, self.u, body = problem, u, problem.body
         self._vector, strain = problem.function().x, body.strain(u)
         self.values: Floats = self._vector.array
@@ -41,16 +39,48 @@ class InternalForce:
             problem.rule,
         )
 
-    def evaluate(self, add_more: Callable[[Floats], None] | None = None) -> bool:
-        """Returns whether the displacement is admissible."""
-        comm, self.values[:] = self._problem.comm, 0.0
+    def evaluate(
+        self, add_more: Callable[[Floats], None] | None = None, is_clear: bool = False
+    ) -> bool:
+        """Returns whether the displacement is admissible. `is_clear` says that `values` is 0."""
+        comm = self._problem.comm
+        if not is_clear:
+            self.values[:] = 0.0
         stored, *maxima = self._sweep(self.values)
-        square, saturation, stiffer = reduce(comm, maxima, MPI.MAX).tolist()
+        square, saturation, stiffer = most(comm, maxima)
         self.measured = Strained(total(comm, stored), max(square, 0) ** 0.5, saturation, stiffer)
         if add_more:
             add_more(self.values)
         self._problem.nodes.share_sums(self._vector)
         return saturation < 1 and math.isfinite(sum(self.measured))
+
+
+class LumpedLoads:
+    """A step's loads at every copy of a dof. An array is None if it would always be 0.
+
+    `kick` is the velocity that each half step needs beyond the levels' own, to keep the impulse.
+    """
+
+    def __init__(self, problem: Problem, lightness: Floats) -> None:
+        self._loads, self._nodes, self._lightness = problem.loads, problem.nodes, lightness
+        self.last = self.mean = self.kick = None
+        if self._loads.sources:
+            self.last = self.mean = self.at(0.0).copy()
+        if self._loads.vary:
+            self.mean, self.kick = np.zeros((2, len(lightness)))
+        self._time = 0.0
+
+    def at(self, t: float) -> Floats:
+        return self._nodes.summed(self._loads.vector(t))
+
+    def prepare(self, start: float, end: float) -> None:
+        if self.kick is None or self.last is None or self.mean is None:
+            return
+        first = self.last if self._time == start else self.at(start)
+        self.mean[:] = self._nodes.summed(self._loads.mean(start, end, by_ends=False))
+        last = self.at(end)
+        self.kick[:] = (end - start) / 2 * self._lightness * (self.mean - (first + last) / 2)
+        self.last[:], self._time = last, end
 
 
 def lumped_masses(problem: Problem) -> Floats:

@@ -1,5 +1,7 @@
 """What an implicit scheme adds to the one Newmark step. The defaults add nothing."""
 
+from collections.abc import Callable
+
 from strainwave.measure.energy import Energies
 from strainwave.parallel import Floats
 from strainwave.problem.level import Level
@@ -16,11 +18,13 @@ class Method:
     courant = COURANT
     dispersion = Dispersion(in_time=-1 / 12, in_space=1)
     shock_loss: float | None = None
+    relaxation: Floats | None = None
+    """At each node, the time over which fronts are damped."""
     samples_loads = False
     """Whether a smooth load acts through its values at the levels, and not its exact impulse."""
 
-    def records(self) -> list[tuple]:
-        """Named tuples of integrands, to be measured with each trial level."""
+    def records(self) -> list[Callable[[], tuple]]:
+        """What gives named tuples of integrands, to be measured with each trial level."""
         return []
 
     def settle(self) -> None:
@@ -47,6 +51,3 @@ class Method:
     def arrive(self, level: Level, last_dt: float, speed: float) -> bool:
         """Take in the new level. Returns whether that used the problem's matrix."""
         return False
-
-    def discount_fronts(self, error: Floats, dt: float) -> None:
-        """Scale down a step's error, in rows by node, where shorter steps would not reduce it."""

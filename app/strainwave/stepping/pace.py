@@ -21,21 +21,25 @@ class _Means:
 class Pace:
     def __init__(self, problem: Problem, memory: Memory) -> None:
         self._problem, self._means = problem, memory.record(_Means)
-
-    @property
-    def speed(self) -> float:
-        """0 until something has moved."""
-        means = self._means
-        return (means.active_stiffness / means.active_mass) ** 0.5 if means.active_mass else 0.0
-
-    @property
-    def rate(self) -> float:
-        if not self._means.active_inertia > 0:
-            return self._problem.scales.rate
-        return self.speed * (self._means.active_fineness / self._means.active_inertia) ** 2
+        self._update()
 
     def follow(self, activity: Activity, level: Level) -> None:
         still = 1e-20 * self._problem.scales.mass * level.max_strain**2 + 1e-250
         if activity.mass > still and activity.stiffness > 0:
-            for (name, mean), value in zip(vars(self._means).items(), activity, strict=True):
-                setattr(self._means, name, mean + NEWEST * (value / level.dt**2 - mean))
+            means, new, old = self._means, NEWEST / level.dt**2, 1 - NEWEST
+            means.active_stiffness = old * means.active_stiffness + new * activity.stiffness
+            means.active_mass = old * means.active_mass + new * activity.mass
+            means.active_inertia = old * means.active_inertia + new * activity.inertia
+            means.active_fineness = old * means.active_fineness + new * activity.fineness
+            self._update()
+
+    def _update(self) -> None:
+        means = self._means
+        self.speed = (
+            (means.active_stiffness / means.active_mass) ** 0.5 if means.active_mass else 0.0
+        )
+        """0 until something has moved."""
+        if means.active_inertia > 0:
+            self.rate = self.speed * (means.active_fineness / means.active_inertia) ** 2
+        else:
+            self.rate = self._problem.scales.rate

@@ -8,10 +8,11 @@ A sinusoid gives at most (omega tau)^2, at every phase. A front gives 1 or more.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from strainwave.parallel import Floats, largest
+from strainwave.parallel import Floats, most
 from strainwave.problem.level import Memory
 from strainwave.problem.problem import Problem
 
@@ -34,46 +35,76 @@ class _Heard:
 
 
 class FrontSensor:
-    def __init__(self, problem: Problem, memory: Memory) -> None:
-        self._comm, self._heard = problem.comm, memory.record(_Heard)
-        self._smooth, self._rate = (
-            problem.field(name, problem.u.ufl_shape) for name in ("smooth_a", "smooth_jerk")
+    """It listens to the acceleration in `a`. Its owner keeps three arrays up to date.
+
+    `tau` is each node's crossing time. Where `softness` is small, so is the acceleration of a given
+    ringing in the stress. `stirring` stands in for an acceleration that is less than a wave's.
+    """
+
+    def __init__(self, problem: Problem, memory: Memory, a: Floats) -> None:
+        self._comm, self._heard, fuse = problem.comm, memory.record(_Heard), problem.assembler.fuse
+        smooth, rate = (problem.field(n, problem.u.ufl_shape) for n in ("smooth_a", "smooth_jerk"))
+        self._a, self._smooth, self._rate = rows = [*map(problem.nodes.rows, (a, smooth, rate))]
+        self.tau, self.softness = problem.field("tau"), problem.field("softness")
+        self.stirring, self.strength, *sizes = np.zeros((5, problem.nodes.count))
+        self._filter = fuse(_filter, self.tau, *rows, *sizes)
+        self._unstirred, self._stirred = (
+            fuse(_judge, self.tau, self.softness, *sizes, *more)
+            for more in ((None, None), (self.stirring, self.strength))
         )
-        self._sizes = [np.zeros(problem.nodes.count)] * 3
 
     def restart(self) -> None:
         self._heard.steps_heard = 0
 
-    def listen(self, a: Floats, dt: float, tau: Floats) -> None:
-        """Take in a step's acceleration. The first two only start the filter."""
-        smooth, rate, heard = self._smooth, self._rate, self._heard
+    def listen(self, dt: float) -> bool:
+        """Take in a step, and say if there may be a front. The first two only start the filter."""
+        heard = self._heard
         heard.steps_heard += 1
         if heard.steps_heard <= 2:
-            smooth[:], rate[:] = a, (a - smooth) / dt
-            self._sizes = [np.zeros(len(a))] * 3
-            return
-        # A backward Euler step of a critically damped filter.
-        span = np.maximum(SMOOTHING * tau, dt).reshape(-1, *[1] * (a.ndim - 1))
-        bend = (a - smooth - (2 * span - dt) * rate) / span**2
-        rate += dt * bend
-        smooth += dt * rate
-        self._sizes = [_lengths(values) for values in (smooth, rate, bend)]
-        faded = 1 + FLOOR_FADES * dt / largest(self._comm, -tau.min(initial=np.inf))
-        heard.peak_acceleration = max(
-            faded * heard.peak_acceleration, largest(self._comm, self._sizes[0])
-        )
+            self._smooth[:], self._rate[:] = self._a, (self._a - self._smooth) / dt
+            return False
+        loudest, shortest = most(self._comm, self._filter(dt))
+        faded = 1 + FLOOR_FADES * dt / shortest
+        heard.peak_acceleration = max(faded * heard.peak_acceleration, loudest)
+        return most(self._comm, self._unstirred(dt, heard.peak_acceleration))[0] > SMOOTH_BELOW
 
-    def strength(self, tau: Floats, softness: Floats, stirring: Floats | float) -> Floats:
-        """0 where the motion is resolved, rising to 1 at a front.
-
-        Where `softness` is small, so is the acceleration of a given ringing in the stress.
-        `stirring` stands in for an acceleration that is smaller than a wave's would be.
-        """
-        floor = FLOOR * self._heard.peak_acceleration * softness + 1e-250
-        smooth, rate, bend = self._sizes
-        roughness = tau**2 * bend / (np.maximum(smooth, stirring) + tau * rate + floor)
-        return ((roughness - SMOOTH_BELOW) / (FRONT_ABOVE - SMOOTH_BELOW)).clip(0, 1)
+    def judge(self, dt: float) -> None:
+        """Set `strength`: 0 where the motion is resolved, rising to 1 at a front."""
+        self._stirred(dt, self._heard.peak_acceleration)
 
 
-def _lengths(values: Floats) -> Floats:
-    return abs(values) if values.ndim == 1 else np.sqrt(np.einsum("nk,nk->n", values, values))
+def _filter(
+    tau: Any, a: Any, smooth: Any, rate: Any, size: Any, rate_size: Any, bend_size: Any, dt: Any
+) -> tuple:
+    """A backward Euler step of a critically damped filter."""
+    tau = np.maximum(tau, dt)
+    span, bends = np.maximum(SMOOTHING * tau, dt), []
+    for given, value, slope in zip(a, smooth, rate, strict=True):
+        bends.append((given - value - (2 * span - dt) * slope) / (span * span))
+        slope += dt * bends[-1]
+        value += dt * slope
+    size[:], rate_size[:], bend_size[:] = map(_length, (smooth, rate, bends))
+    return size.max(initial=0.0), (-tau).max(initial=-np.inf)
+
+
+def _judge(
+    tau: Any,
+    softness: Any,
+    size: Any,
+    rate: Any,
+    bend: Any,
+    stirring: Any,
+    strength: Any,
+    dt: Any,
+    peak: Any,
+) -> tuple:
+    tau, size = np.maximum(tau, dt), size if stirring is None else np.maximum(size, stirring)
+    roughness = tau * tau * bend / (size + tau * rate + (FLOOR * peak * softness + 1e-250))
+    if strength is not None:
+        share = (roughness - SMOOTH_BELOW) / (FRONT_ABOVE - SMOOTH_BELOW)
+        strength[:] = np.minimum(np.maximum(share, 0.0), 1.0)
+    return (roughness.max(initial=0.0),)
+
+
+def _length(components: list[Any]) -> Any:
+    return abs(components[0]) if len(components) == 1 else np.sqrt(sum(c * c for c in components))

@@ -47,7 +47,7 @@ class StepLimit:
         """Why a fixed step cannot be made, if the true limit forbids it and not just the bound."""
         if dt <= self.step * (1 + 1e-6):
             return None
-        u = self._problem.u.x.array
+        u = self._problem.u.array
         if size := largest(self._problem.comm, np.abs(u)):
             self._known.slack *= self._measured(u, 1e-9 * size) / self.step
         if dt <= self.step * (1 + 1e-6):
@@ -76,7 +76,7 @@ class StepLimit:
 
     def _measured(self, u: Floats, nudge: float) -> float:
         """The limit at a displacement. The stiffness is a difference of forces."""
-        force, trial = self._force, self._force.u.x.array
+        force, trial = self._force, self._force.u.array
         trial[:] = u
         force.evaluate()
         before = force.values.copy()

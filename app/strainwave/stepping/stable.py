@@ -1,12 +1,11 @@
 """The default scheme: a tuned midpoint rule, damped at fronts, that cannot gain energy."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-
-import numpy as np
+from functools import partial
 
 from strainwave.case.settings import Time
 from strainwave.measure.energy import Energies
-from strainwave.parallel import Floats
 from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem
 from strainwave.stepping.control import COURANT
@@ -33,17 +32,17 @@ class Stable(Method):
     def __init__(self, problem: Problem, time: Time, memory: Memory, dt: Expr) -> None:
         self._problem, self._kept = problem, memory.record(_Kept)
         self._uniform, self._tries = problem.assembler.constant(0.0), 0
-        self._tuning, self._fronts = PhaseTuning(problem, memory), FrontDamping(problem, memory)
-        scheme = stable(self._uniform + self._fronts.excess)
-        self.trial = TrialLevel(problem, self._tuning.body, scheme)
-        self._step = self.trial.increment(dt)
-        self._fronts.watch(self._step, LINEAR)
+        self._tuning, excess = PhaseTuning(problem, memory), problem.assembler.cell_function()
+        self.trial = TrialLevel(problem, self._tuning.body, stable(self._uniform + excess))
+        self._step = step = self.trial.increment(dt)
+        self._fronts = FrontDamping(problem, memory, step, excess.array, self.trial.a.array, LINEAR)
+        self.relaxation = self._fronts.relaxation
         self.dispersion = Dispersion(-1 / 12, 0, tuned_courant=longest_courant(problem))
         self.courant = min(COURANT, self.dispersion.tuned_courant)
         self.shock_loss = self._kept.shock_loss
 
-    def records(self) -> list[tuple]:
-        return [losses(self._step)]
+    def records(self) -> list[Callable[[], tuple]]:
+        return [partial(losses, self._step)]
 
     def settle(self) -> None:
         self._tuning.tune()
@@ -73,11 +72,7 @@ class Stable(Method):
         # Twice what this step needed, which is of first order in dt where all is smooth.
         kept.excess = min(2 * gain / coupling, 0.5) if coupling > 0 else 0.0
         self.shock_loss = kept.shock_loss = kept.shock_loss + min(in_shocks, loss)
-        self._fronts.follow(self.trial.a.x.array.reshape(-1, *self.trial.a.ufl_shape), dt, rate)
+        self._fronts.follow(dt, rate)
 
     def arrive(self, level: Level, last_dt: float, speed: float) -> bool:
         return self._tuning.follow(level.dt, last_dt, speed)
-
-    def discount_fronts(self, error: Floats, dt: float) -> None:
-        if self._fronts.relaxation.any():
-            error *= np.maximum(1 - 20 / dt * self._fronts.relaxation, 0)[:, None]

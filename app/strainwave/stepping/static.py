@@ -15,7 +15,7 @@ SMALLEST_INCREMENT = 1 / 1024
 
 def solve_static(problem: Problem, level: Level) -> None:
     """Solve for `problem.u`, from its present value. If that fails, raise the load in stages."""
-    u, held = problem.u.x.array, problem.dirichlet.dofs
+    u, held = problem.u.array, problem.dirichlet.dofs
     start, change, trial = problem.function(), problem.function(), problem.function()
     equations = problem.equations(
         change,
@@ -32,16 +32,16 @@ def solve_static(problem: Problem, level: Level) -> None:
     load_size = total(problem.comm, loads @ loads) ** 0.5
 
     def admissible() -> bool:
-        trial.x.array[:] = start.x.array + change.x.array
+        trial.array[:] = start.array + change.array
         return energies.measure()
 
     def solve(fraction: float) -> bool:
-        start.x.array[:], change.x.array[:] = u, 0.0
-        start.x.array[held] = fraction * motion[0, held]
+        start.array[:], change.array[:] = u, 0.0
+        start.array[held] = fraction * motion[0, held]
         solved = newton.solve(Goal(-fraction * loads, lambda: 1e-4 * load_size, 1.0, admissible))
         level.newton += newton.iterations
         if solved:
-            u[:] = trial.x.array
+            u[:] = trial.array
         return solved
 
     level.newton, reached, increment = 0, 0.0, 1.0

@@ -31,13 +31,15 @@ class PhaseTuning:
         plain, dim = problem.body, problem.domain.dim
         self._field = problem.cell_field("lightening", (dim, dim))
         self.body = TunedBody(**vars(plain), lightening=self._field)
-        self._kinetic = problem.assembler.scalar(self.body.kinetic_energy(problem.v))
+        self._kinetic = problem.assembler.scalar(
+            functools.partial(self.body.kinetic_energy, problem.v)
+        )
 
     def tune(self, dt: float | None = None) -> None:
         """Set the inertia for this step, or for the last one that it was set for."""
         self._tuned.tuned_dt = dt or self._tuned.tuned_dt
         if self._tuned.tuned_dt:
-            self._lightening.fill(self._field.x.array, self._tuned.tuned_dt)
+            self._lightening.fill(self._tuned.tuned_dt)
 
     def follow(self, dt: float, last_dt: float, speed: float) -> bool:
         """Count a step, and retune if it or the waves' speed has settled at a new value."""
@@ -62,7 +64,7 @@ class PhaseTuning:
         Keeping v and keeping each node's momentum err on opposite sides. Between them lies a
         velocity with the same energy; if none has, nothing changes.
         """
-        field, v = self._field.x.array, self._problem.v.x.array
+        field, v = self._field.array, self._problem.v.array
         before = field.copy(), v.copy(), self._tuned.tuned_dt
         energy, lost = self._kinetic(), self._momentum()
         self.tune(dt)
@@ -85,17 +87,19 @@ class PhaseTuning:
         return False
 
     def _momentum(self) -> Floats:
-        self._add_momentum(momentum := np.zeros_like(self._problem.v.x.array))
+        self._add_momentum(momentum := np.zeros_like(self._problem.v.array))
         return momentum
 
     @functools.cached_property
     def _add_momentum(self) -> Callable[[Floats], None]:
         problem = self._problem
-        return problem.assembler.vector(self.body.inertia(problem.v, problem.test))
+        return problem.assembler.vector(
+            functools.partial(self.body.inertia, problem.v, problem.test)
+        )
 
     @functools.cached_property
     def _lightening(self) -> Lightening:
-        return Lightening(self._problem)
+        return Lightening(self._problem, self._field.array)
 
     @functools.cached_property
     def _mass(self) -> MassSolver:

@@ -125,7 +125,7 @@ def _extremes(problem: Problem) -> Any:
     speed = law.wave_speed(strain, problem.body.density)
     denominator = law.secant(strain) / law.tangent(strain)
     maxima = {"speed": speed, "minus_speed": -speed, "minus_denominator": -denominator}
-    return problem.assembler.summary({}, maxima, problem.stress_rule)
+    return problem.assembler.summary(({}, maxima), problem.stress_rule)
 
 
 def _sampler(problem: Problem) -> Any:
