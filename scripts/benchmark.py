@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from strainwave.studies.benchmark import answers, steps
+from strainwave.studies.benchmark import answers, cracks, steps
 from strainwave.studies.benchmark.timing import Bench
 
 PARTS = {
@@ -12,6 +12,7 @@ PARTS = {
     for part in (
         *(steps.steps, steps.explicit, steps.elements, steps.scaling, steps.solids, steps.startup),
         *(answers.point_force, answers.small, answers.pyclaw, answers.adaptivity),
+        cracks.phasefieldx,
     )
 }
 here = Path(__file__).resolve().parent

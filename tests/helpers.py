@@ -183,7 +183,7 @@ def series(states, name):
 
 
 def energy(states):
-    return series(states, "kinetic") + series(states, "stored")
+    return series(states, "kinetic") + series(states, "stored") + series(states, "fracture")
 
 
 def imbalance(states):

@@ -19,8 +19,8 @@ BLOCK = re.compile(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 LAYERS = ["version", "errors", "environment", "parallel", "arrays", "text", "signals", "meshfiles"]
 LAYERS += ["case", "riemann", "templates"]
 LAYERS += ["interrupts"]
-LAYERS += ["assembly", "mesh", "data", "newton", "problem", "measure", "adapt", "stepping"]
-LAYERS += ["simulation"]
+LAYERS += ["assembly", "mesh", "data", "newton", "problem", "measure", "fracture", "adapt"]
+LAYERS += ["stepping", "simulation"]
 LAYERS += ["api", "output", "plots", "runner", "studies", "commands", "cli", "__main__"]
 EXAMPLES = {
     "impact": ([], "largest strain 0.78"),

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         Traction,
         Velocity,
     )
+    from strainwave.case.fracture import Fracture
     from strainwave.case.load import load_case
     from strainwave.case.material import Fibre, Material, StrainLimiting
     from strainwave.case.mesh import Box, Interval, Mesh, Rectangle
@@ -41,6 +42,7 @@ __all__ = [
     "Displacement",
     "Exact",
     "Fibre",
+    "Fracture",
     "Initial",
     "Interval",
     "JIntegral",
@@ -74,6 +76,7 @@ _HOMES = {
     "solve_riemann": "riemann",
     "run": "runner",
     "Case": "case.model",
+    "Fracture": "case.fracture",
     "Signal": "case.signal",
     **dict.fromkeys(("Fibre", "Material", "StrainLimiting"), "case.material"),
     **dict.fromkeys(("Adapt", "JIntegral", "Line", "Output", "Solver", "Time"), "case.settings"),

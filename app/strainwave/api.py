@@ -29,6 +29,7 @@ class State:
         self.max_strain: float = level.max_strain
         self.kinetic: float = level.kinetic
         self.stored: float = level.stored
+        self.fracture: float = level.fracture
         self.work: float = level.work
         self.dissipated: float = level.dissipated
         self.numerical: float = level.numerical
@@ -37,6 +38,7 @@ class State:
             "velocity": self._problem.v.x.array.copy(),
             "acceleration": simulation.acceleration(),
         }
+        self._damage = self._problem.damage and self._problem.damage.before.array.copy()
 
     @cached_property
     def u(self) -> fem.Function:
@@ -54,6 +56,13 @@ class State:
         return self._nodal("acceleration")
 
     @cached_property
+    def damage(self) -> fem.Function:
+        """From 0 to 1, in a space of degree 1. It is 0 in a case with no fracture."""
+        function = fem.Function(self._problem.assembler.space(1), name="damage")
+        function.x.array[:] = 0.0 if self._damage is None else self._damage
+        return function
+
+    @cached_property
     def strain(self) -> fem.Function:
         """Each cell's mean strain: a number on a bar, a 3 x 3 tensor in a solid, else a vector."""
         return self._per_cell("strain")
@@ -69,7 +78,9 @@ class State:
         return function
 
     def _per_cell(self, name: str) -> fem.Function:
-        values = cell_means(self._problem, law_fields(self._problem, self.u, self.v)()[name])
+        body = self._problem.body
+        body = body.with_damage(self.damage) if body.cracks else body
+        values = cell_means(self._problem, law_fields(self._problem, body, self.u, self.v)()[name])
         shape = values.shape[1:] if values.shape[1:] != (1,) else ()
         function = self._problem.assembler.cell_function(shape)
         function.name, function.x.array[: values.size] = name, values.ravel()

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from strainwave.case.load import load_case, parse_setting
 from strainwave.case.model import Case
+from strainwave.fracture.advice import in_words
 from strainwave.parallel import on_every_rank, on_root
 from strainwave.runner import run as run_case
 
@@ -33,6 +34,13 @@ def run(options: Namespace) -> bool:
         lines.append(f"Failed steps that were retried in smaller ones: {summary['retries']}.")
     if errors := summary.get("errors"):
         lines.append(f"Errors: L2 {errors['l2']:.4e}, H1 {errors['h1']:.4e}.")
+    if cracks := summary.get("cracks"):
+        lines += [f"{name.capitalize()}: {text}." for name, text in in_words(cracks).items()]
+        if cracks["jumps"]:
+            lines.append(
+                f"Cracks jumped in {cracks['jumps']} step(s), and lost the energy "
+                f"{cracks['jump_loss']:.4g} that waves would have got: see `dissipated`."
+            )
     _say(" ".join([*lines, f"Results are in {folder}"]))
     return True
 

@@ -5,6 +5,7 @@ import gc
 import logging
 import time
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from mpi4py import MPI
 
@@ -76,7 +77,7 @@ def on_root[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
     return comm.bcast(on_every_rank(comm, lambda: action() if comm.rank == 0 else None))
 
 
-def reduce(comm: MPI.Intracomm, values: Sequence[float] | Floats, op: MPI.Op = MPI.SUM) -> Floats:
+def reduce(comm: MPI.Intracomm, values: Sequence[Any] | Floats, op: MPI.Op = MPI.SUM) -> Floats:
     """Combine a few numbers over the ranks."""
     combined = np.array(values, dtype=np.float64)
     if comm.size > 1:
@@ -84,7 +85,7 @@ def reduce(comm: MPI.Intracomm, values: Sequence[float] | Floats, op: MPI.Op = M
     return combined
 
 
-def summed(comm: MPI.Intracomm, values: Sequence[float]) -> Sequence[float]:
+def summed(comm: MPI.Intracomm, values: Sequence[Any]) -> Sequence[float]:
     return values if comm.size == 1 else reduce(comm, values).tolist()
 
 

@@ -23,6 +23,7 @@ from strainwave.output.recorder import Recorder
 from strainwave.output.saver import Saver, comes_after
 from strainwave.parallel import is_shared, on_root, summed, warn
 from strainwave.simulation import Simulation
+from strainwave.stepping.quasistatic import Jumps
 
 
 def run(
@@ -173,6 +174,10 @@ class _Run:
             "versions": versions(),
             "case": self._description,
         }
+        if simulation.loop and simulation.loop.cracks:
+            jumps = simulation.memory.record(Jumps)
+            summary["cracks"] = simulation.loop.cracks.facts()
+            summary["cracks"] |= {"jumps": jumps.jumps, "jump_loss": jumps.jump_loss}
         if self._recorder:
             self._recorder.write_final()
         on_root(self._comm, lambda: write_json(self._folder.path / "summary.json", summary))

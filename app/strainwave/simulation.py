@@ -11,6 +11,7 @@ from strainwave.adapt.meshes import OneMesh
 from strainwave.case.model import Case
 from strainwave.case.rules import signal_doubts
 from strainwave.errors import CaseError
+from strainwave.fracture.seeds import seed_damage
 from strainwave.mesh.build import build_domain
 from strainwave.parallel import Floats, is_shared, warn
 from strainwave.problem.boundary import with_parts
@@ -19,7 +20,7 @@ from strainwave.problem.initial import check_formulas, set_initial_fields
 from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem
 from strainwave.stepping.loop import TimeLoop
-from strainwave.stepping.static import solve_static
+from strainwave.stepping.static import relax_damage, solve_static
 
 
 class Simulation:
@@ -39,6 +40,8 @@ class Simulation:
         with contextlib.ExitStack() as on_error:
             on_error.push(self)
             check_material(self.problem)
+            if case.fracture:
+                seed_damage(self.problem)
             self.data_saturation = check_formulas(self.problem)
             if case.time:
                 set_initial_fields(self.problem, report=True)
@@ -77,10 +80,14 @@ class Simulation:
         """Find the first level: the static solution, or the state at t = 0."""
         case, level = self.case, self.level
         while True:
-            if case.time is None or case.initial.preloaded:
+            if case.fracture:
+                relax_damage(self.problem)
+            if case.starts_in_equilibrium:
                 solve_static(self.problem, level)
             if not self.meshes.refine_for_start():
                 break
+            if case.fracture:
+                seed_damage(self.problem)
             if case.time:
                 set_initial_fields(self.problem, report=False)
         level.cells, level.is_frame = self.problem.domain.cell_count, case.output.frames > 0

@@ -1,13 +1,14 @@
 """The terms of the weak form of  density u_tt - div(stress) = body,  and its energies."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import ufl
 
 from strainwave_forms.algebra import Expr, derivative_of
 from strainwave_forms.cells import squared_width
+from strainwave_forms.damage import Cracks, Damaged
 from strainwave_forms.laws import Law
 from strainwave_forms.models.model import Model
 
@@ -24,6 +25,7 @@ class Body:
     """The metadata of the quadrature at whose points the law is enforced."""
     rest: Expr
     """A strain of 0 that UFL will not simplify away."""
+    cracks: Cracks | None
 
     @property
     def mass_degree(self) -> int:
@@ -32,6 +34,10 @@ class Body:
     @property
     def mesh(self) -> ufl.Mesh:
         return ufl.domain.extract_unique_domain(self.model.x)
+
+    @property
+    def sound_law(self) -> Law:
+        return self.law.sound if isinstance(self.law, Damaged) else self.law
 
     def strain(self, u: Expr) -> Expr:
         return self.model.strain(u)
@@ -67,6 +73,22 @@ class Body:
     def at_stress_points(self, integrand: Expr, dx: ufl.Measure) -> ufl.Form:
         return self.model.volume * integrand * dx(metadata=dict(self.stress_rule))
 
+    def with_damage(self, damage: Expr) -> "Body":
+        assert isinstance(self.law, Damaged)
+        return replace(self, law=replace(self.law, damage=damage))
+
+    def crack_energy(self) -> Expr:
+        assert self.cracks and isinstance(self.law, Damaged)
+        return self.cracks.energy(self.law.damage)
+
+    def damage_balance(self, u: Expr, test: Expr) -> ufl.Form:
+        """The change of the energy with the damage."""
+        law = self.law
+        assert isinstance(law, Damaged)
+        relief = self.at_stress_points((1 - law.damage) * law.drive(self.strain(u)) * test, ufl.dx)
+        cracks = self.at_stress_points(self.crack_energy(), ufl.dx)
+        return ufl.derivative(cracks, law.damage, test) - relief
+
     def kinetic_density(self, velocity: Expr) -> Expr:
         return self.density * ufl.inner(velocity, velocity) / 2
 
@@ -81,8 +103,8 @@ class Body:
         """Of the nodes, in the direction in which these displacements vary."""
         return squared_width(self.mesh, *map(ufl.grad, motions)) / self.degree**2
 
-    def manufactured_load(self, exact: Callable[[Expr], Expr], t: Expr) -> Expr:
+    def manufactured_load(self, exact: Callable[[Expr], Expr], t: Expr, inertia: bool) -> Expr:
         """The body force under which `exact(t)` is the solution."""
         acceleration = derivative_of(lambda time: derivative_of(exact, time), t)
         restoring = self.model.restoring_force(self.stress(exact(t)), like=exact(t))
-        return self.density * acceleration + restoring
+        return self.density * acceleration + restoring if inertia else restoring

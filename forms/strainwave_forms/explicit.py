@@ -14,7 +14,9 @@ from strainwave_forms.balance import Body
 def stiffening(body: Body, u: Expr) -> Expr:
     """The law's largest slope over that at rest. No squared frequency has risen by more."""
     law, strain = body.law, body.strain(u)
-    return ufl.max_value(law.tangent(strain), law.secant(strain)) / law.tangent(body.rest)
+    return ufl.max_value(law.tangent(strain), law.secant(strain)) / body.sound_law.tangent(
+        body.rest
+    )
 
 
 def front_viscosity(body: Body, old_u: Expr, u: Expr, excess: Expr, test: Expr) -> ufl.Form:

@@ -34,7 +34,11 @@ class Increment:
 
     @cached_property
     def working_stress(self) -> Expr:
-        return blend(self.work_weight, *map(self.body.law.stress, (self.old, self.new)))
+        law = self.body.law
+        return (
+            blend(self.work_weight, *map(law.stress, (self.old, self.new)))
+            + law.release(self.old) / 2
+        )
 
     @cached_property
     def coupling(self) -> Expr:
@@ -68,7 +72,7 @@ def activity(step: Increment) -> Activity:
     In a strong shock, damping hides stress from the law, and inertia tells it instead. A tiny cell
     has next to no say in the spacing, having next to no mass.
     """
-    body, change = step.body, step.new - step.old
+    body, change = step.body, step.body.law.felt(step.new - step.old)
     inertia = 2 * body.kinetic_density(step.new_v - step.old_v)
     damped = ufl.min_value(ufl.max_value(step.work_weight - 1, 0), 1)
     hidden = ufl.min_value(damped * inertia, MOST_HIDDEN * step.coupling)

@@ -36,11 +36,27 @@ class Law(ABC):
         return False
 
     def inverse(self, stress: Expr) -> Expr:
-        """The strain at a stress, if the law has that in closed form."""
+        """The strain e at which secant(e) e is `stress`, if the law has that in closed form."""
         raise NotImplementedError
 
     def stress(self, strain: Expr) -> Expr:
         return self.secant(strain) * strain
+
+    def measure(self, strain: Expr) -> Expr:
+        """A vector as long as the strain that the material has. A crack's opening is not in it."""
+        return strain
+
+    def felt(self, strain: Expr) -> Expr:
+        """Likewise for a change of strain, which this is linear in."""
+        return strain
+
+    def release(self, strain: Expr) -> Expr:
+        """The stress that the material has lost in this step."""
+        return 0 * strain
+
+    def aim(self, strain: Expr, anchor: Expr) -> Expr:
+        """secant(e) e, at the strain e that truly has the linearised stress."""
+        return self.linearised_stress(strain, anchor)
 
     def admissible(self, strain: Expr) -> Expr:
         """The strain, or 0 where it is past the limit."""
@@ -108,6 +124,32 @@ class StrainLimiting(Law):
 
     def _root(self, value: Expr) -> Expr:
         return ufl.sqrt(value) if self._quadratic else value ** (1 / self.gamma)
+
+
+@dataclass(frozen=True)
+class Linear(Law):
+    """StrainLimiting at beta = 0, for forms that are much cheaper if they know it."""
+
+    modulus: Expr
+
+    def secant(self, strain: Expr) -> Expr:
+        return self.modulus
+
+    def tangent(self, strain: Expr) -> Expr:
+        return self.modulus
+
+    def energy(self, strain: Expr) -> Expr:
+        return self.modulus * ufl.inner(strain, strain) / 2
+
+    def saturation(self, strain: Expr) -> Expr:
+        return self.modulus - self.modulus
+
+    @property
+    def has_inverse(self) -> bool:
+        return True
+
+    def inverse(self, stress: Expr) -> Expr:
+        return stress / self.modulus
 
 
 @dataclass(frozen=True)

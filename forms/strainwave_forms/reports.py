@@ -7,6 +7,7 @@ import ufl
 from strainwave_forms.algebra import Expr, norm, scalar_measure
 from strainwave_forms.balance import Body
 from strainwave_forms.cells import extreme_width
+from strainwave_forms.damage import Damaged
 
 TENSOR_ENTRIES = ("xx", "yy", "zz", "xy", "xz", "yz")
 
@@ -48,7 +49,7 @@ def at_point(body: Body, gradient: Expr, value: Expr) -> dict[str, Expr]:
     """The law's measures, which are signed on a bar, and a solid's tensors entry by entry."""
     strain = body.model.measures(gradient, value)
     stress = body.law.stress(strain)
-    values = [scalar_measure(strain), scalar_measure(stress)]
+    values = [scalar_measure(body.law.measure(strain)), scalar_measure(stress)]
     entries = TENSOR_ENTRIES[: 2 * len(body.model.axes)]
     for tensor in body.model.shown(gradient, value, stress):
         values += [tensor[tuple(map("xyz".index, entry))] for entry in entries]
@@ -59,12 +60,29 @@ def in_cell(body: Body, u: Expr, v: Expr) -> dict[str, Expr]:
     strain, stress = body.strain(u), body.stress(u)
     report = dict(zip(("strain", "stress"), body.model.shown(ufl.grad(u), u, stress), strict=True))
     if body.model.axes:
-        report |= {"strain_measure": norm(strain), "stress_measure": norm(stress)}
+        report |= {"strain_measure": norm(body.law.measure(strain)), "stress_measure": norm(stress)}
+    elif body.cracks:
+        report["strain_measure"] = scalar_measure(body.law.measure(strain))
     return report | {
         "wave_speed": body.wave_speed(u),
         "kinetic_energy_density": body.kinetic_density(v),
         "stored_energy_density": body.law.energy(strain),
     }
+
+
+def nearness_to_strength(body: Body, u: Expr) -> list[Expr]:
+    """About the square of the stress over that at which a uniform body breaks."""
+    assert body.cracks and isinstance(body.law, Damaged)
+    return [body.law.drive(body.strain(u)) / body.cracks.resistance(0.33 + body.rest[0])]
+
+
+def uniform_damage(body: Body, size: Expr, damage: Expr) -> list[Expr]:
+    """At this e_d and damage, all in tension: the stress, and by what share it would do more."""
+    assert body.cracks
+    strain, sound = ufl.as_vector([size]), body.sound_law
+    stress, resistance = sound.stress(strain)[0], (1 - damage) * body.cracks.resistance(damage)
+    excess = ufl.conditional(ufl.lt(sound.saturation(strain), 1), stress * size / resistance - 1, 1)
+    return [(1 - damage) * stress, excess]
 
 
 def squared_errors(error: Expr) -> dict[str, Expr]:

@@ -61,5 +61,7 @@ class StepForms:
 
     def known_part(self) -> ufl.Form:
         """The old level's share of the stress."""
-        stress = self.body.stress(self.old_u)
-        return self.body.internal_force((1 - self.scheme.stress_weight) * stress, self.test)
+        law, strain = self.body.law, self.body.strain(self.old_u)
+        # Theta weights the change of strain alone: on a loss of stiffness, it would create energy.
+        stress = (1 - self.scheme.stress_weight) * law.stress(strain) + law.release(strain) / 2
+        return self.body.internal_force(stress, self.test)

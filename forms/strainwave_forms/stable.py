@@ -68,6 +68,20 @@ def losses(step: Increment) -> Losses:
     )
 
 
+class Cracking(NamedTuple):
+    """Integrands, or their integrals."""
+
+    released: Expr
+    """The part of the power that is owed to the old damage."""
+    relieved: Expr
+    """The energy that the old strain would store at the new damage."""
+
+
+def cracking(step: Increment) -> Cracking:
+    law = step.body.law
+    return Cracking(ufl.inner(law.release(step.old), step.new - step.old) / 2, law.energy(step.old))
+
+
 class FrontTimes(NamedTuple):
     """What the sensor and the damping need to know of a step."""
 

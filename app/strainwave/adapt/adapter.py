@@ -9,6 +9,7 @@ from strainwave.adapt.margin import widened
 from strainwave.adapt.meshes import Meshes
 from strainwave.adapt.transfer import Snapshot, Transfer
 from strainwave.case.model import Case
+from strainwave.fracture.zone import crack_zone
 from strainwave.measure.energy import Energies
 from strainwave.mesh.build import check_size
 from strainwave.mesh.domain import Domain
@@ -25,6 +26,8 @@ MARGIN_SHARE = 1 / 50
 """Between those, the margin's share of the finest mesh. A bar's cells cost less than new meshes."""
 TOLERATED = 0.5
 """A lack of this many levels does not yet force a new mesh."""
+CRACK_MARGIN, CRACK_TOLERANCE = 10, 0.1
+"""In the finest cells; and the default tolerance, beside the cracks' own refinement."""
 SPREAD_LOADS = ("load.body", "exact.displacement")
 COARSEN_EVERY, WORTH_COARSENING = 8, 0.75
 
@@ -75,11 +78,15 @@ class Adapter(Meshes):
         needed = self._needed(start)
         if self._case.time and self._settings.strategy == "uniform":
             return False
-        if self._case.time:
+        if self._case.analysis == "quasi-static":
+            needed = np.maximum(
+                np.ceil(needed - 1e-6), self._with_cracks(self._present, keep=False)
+            )
+        elif self._case.time:
             # Nothing has moved yet, so the indicator cannot see where waves will enter.
             driven = self._driven_cells()
             needed[driven] = np.maximum(needed, self._present + 1)[driven]
-            needed = self._widened(needed)
+            needed = self._with_cracks(self._widened(needed), keep=False)
         else:
             needed = np.maximum(np.ceil(needed - 1e-6), self._present)
         leaves = self._forest.grow(self._leaves.keys, self._depths(needed))
@@ -96,6 +103,8 @@ class Adapter(Meshes):
             return self._change(self._depths(self._needed(level)), level)
         if self._reviews.crossed < self._review_after:
             return False
+        if self._case.analysis == "quasi-static":
+            return self._review_slow(level)
         comm, present = self.problem.comm, depth(self._leaves.keys)
         self._reviews.crossed, self._reviews.mesh_reviews = 0.0, self._reviews.mesh_reviews + 1
         needed, driven = self._needed(level), self._driven_cells()
@@ -107,12 +116,33 @@ class Adapter(Meshes):
         urgent = anywhere(comm, (self._depths(soon) > present).any())
         if not urgent and self._reviews.mesh_reviews % COARSEN_EVERY:
             return False
-        depths = self._depths(self._widened(needed))
+        depths = self._depths(self._with_cracks(self._widened(needed), keep=True))
         cells = total(comm, (2.0 ** (depths - present)).sum())
         if not urgent and cells > WORTH_COARSENING * self.problem.domain.cell_count:
             return False
         finer_only = np.maximum(depths, present)
         return self._change(depths, level) or self._change(finer_only, level)
+
+    def refine_for_cracks(self, level: Level) -> bool:
+        return self._change(self._depths(self._with_cracks(self._present, keep=True)), level)
+
+    def _review_slow(self, level: Level) -> bool:
+        """With no waves to follow, the mesh only refines."""
+        needed, comm = self._needed(level), self.problem.comm
+        if not (
+            level.stored and anywhere(comm, (needed - self._present > 2 * TOLERATED - 1e-6).any())
+        ):
+            return False
+        needed = self._with_cracks(np.maximum(np.ceil(needed - 1e-6), self._present), keep=True)
+        return self._change(self._depths(needed), level)
+
+    def _with_cracks(self, levels: Floats, keep: bool) -> Floats:
+        """Finest around the cracks. Cells with some damage may also `keep` their present level."""
+        if not self.problem.damage:
+            return levels
+        cracking, damaged = crack_zone(self.problem)
+        around = self._widened(1.0 * cracking * self._settings.levels, CRACK_MARGIN)
+        return np.maximum(np.maximum(levels, around), self._present * damaged * keep)
 
     def _change(self, depths: Indices, level: Level) -> bool:
         """Move to a new mesh by projection or else interpolation, unless both strain it too far."""
@@ -163,8 +193,12 @@ class Adapter(Meshes):
     def _needed(self, level: Level) -> Floats:
         if self._settings.strategy == "uniform":
             return self._clip(self._present + 1)
-        tolerance = self._settings.tolerance
-        return self._clip(self._indicator.needed_levels(self._present, tolerance, level))
+        is_loose = self._case.fracture and not self._settings.given("tolerance")
+        tolerance = CRACK_TOLERANCE if is_loose else self._settings.tolerance
+        needed = self._indicator.needed_levels(self._present, tolerance, level)
+        if self.problem.damage:
+            needed[crack_zone(self.problem)[0]] = self._settings.levels
+        return self._clip(needed)
 
     def _widened(self, needed: Floats, width: int = 0, hops: int = 0) -> Floats:
         """Rounded up to what bisection can give, and with a margin."""

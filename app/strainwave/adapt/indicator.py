@@ -35,7 +35,7 @@ class Indicator:
         self._problem, self._seen = problem, memory.record(_Seen)
         body, u, values = problem.body, problem.u, problem.assembler.values
         element = problem.space.element.basix_element
-        self._strains = values(lambda: [*body.strain(u)], element.points)
+        self._strains = values(lambda: [*body.law.felt(body.strain(u))], element.points)
         self._weights = values(partial(_weights, body, u), problem.stress_rule[0])
         self._remainder = _remainder(element.cell_type, element.degree, element.points.tobytes())
 

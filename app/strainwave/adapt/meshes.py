@@ -22,6 +22,10 @@ class Meshes:
         """Before a step: change the mesh if the waves or the data need it, and say if it did."""
         return False
 
+    def refine_for_cracks(self, level: Level) -> bool:
+        """Within a step: refine where its damage has got to, and say if the mesh changed."""
+        return False
+
     def count(self, crossed: float) -> None:
         """After a step, in which waves crossed this many nodes."""
 

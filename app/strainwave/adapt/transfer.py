@@ -77,6 +77,7 @@ class Transfer:
         for name, columns in old.columns().items():
             field = new.field(name, old.shapes[name])
             field[:] = values[:, columns].reshape(field.shape)
+        new.take_in_fields()
         new.dirichlet.impose(t, new.u.array, new.v.array, np.empty_like(new.a.array))
 
     def project(self) -> None:

@@ -32,8 +32,11 @@ class Pointwise:
         return ufl.replace(ufl.as_vector(self.outputs), taken)
 
 
-def pointwise(form: ufl.Form, u: Expr, others: list[Expr]) -> Pointwise:
-    """For a linear form with one integral, in which u appears with at most its gradient."""
+def pointwise(form: ufl.Form, u: Expr, others: list[Expr], moving: Expr) -> Pointwise:
+    """For a linear form with one integral, in which u appears with at most its gradient.
+
+    `moving` is None, or a scalar field that becomes the first of `fixed`, and is in no other.
+    """
     (integral,), (test,) = form.integrals(), form.arguments()
     parts = ufl.grad(test), test
     outputs = []
@@ -43,7 +46,7 @@ def pointwise(form: ufl.Form, u: Expr, others: list[Expr]) -> Pointwise:
             ufl.replace(integral.integrand(), {p: shaped(entries, p.ufl_shape) for p in parts})
         )
     outputs += [expand_derivatives(ufl.as_ufl(other)) for other in others]
-    return Pointwise(outputs, u, _fixed_parts(outputs, u))
+    return Pointwise(outputs, u, [moving] * (moving is not None) + _fixed_parts(outputs, u, moving))
 
 
 def shaped(entries: Expr, shape: tuple[int, ...]) -> Expr:
@@ -53,14 +56,14 @@ def shaped(entries: Expr, shape: tuple[int, ...]) -> Expr:
     return ufl.as_tensor([shaped(entries, shape[1:]) for _ in range(shape[0])])
 
 
-def _fixed_parts(expressions: list[Expr], u: Expr) -> list[Expr]:
+def _fixed_parts(expressions: list[Expr], u: Expr, moving: Expr) -> list[Expr]:
     moves: dict[int, bool] = {}
     fixed: dict[Expr, None] = {}
     seen: set[int] = set()
 
     def depends(node: Expr) -> bool:
         if id(node) not in moves:
-            moves[id(node)] = node is u or any(map(depends, node.ufl_operands))
+            moves[id(node)] = node is u or node is moving or any(map(depends, node.ufl_operands))
         return moves[id(node)]
 
     def collect(node: Expr) -> None:

@@ -12,6 +12,7 @@ from string import Template
 import basix
 import numpy as np
 import ufl
+from ufl.algorithms.analysis import extract_coefficients, extract_constants
 
 from strainwave.assembly.assembler import Assembler
 from strainwave.assembly.cache import load_library
@@ -37,15 +38,19 @@ def sweep(
     sums: list[Expr],
     maxima: list[Expr],
     rule: Rule,
+    moving: Field | None = None,
 ) -> Sweep:
-    """Everything in the expressions but `u` must stay as it is now."""
+    """Everything in the expressions but `u` and the scalar `moving` must stay as it is now."""
     if not (assembler.compiles and len(assembler.cells)):
         return _by_assembler(assembler, form, sums, maxima, rule)
-    space, parts = u.function_space, pointwise(form, u, [*sums, *maxima])
+    space, parts = u.function_space, pointwise(form, u, [*sums, *maxima], moving)
     block, dim = space.dofmap.bs, assembler.mesh.topology.dim
     fixed = assembler.values(parts.fixed, rule.points)()
     varies = np.ptp(fixed, axis=(0, 1)) != 0
+    varies[0] |= moving is not None
     function = parts.in_numbers([*np.flatnonzero(varies), *np.flatnonzero(~varies)])
+    if extract_constants(function) or len(extract_coefficients(function)) > 1:
+        return _by_assembler(assembler, form, sums, maxima, rule)
     table = space.element.basix_element.tabulate(1, rule.exact_points)[..., 0]
     stencils = np.roll(table, -1, axis=0)[: dim + _uses_value(parts.outputs, u)]
     shapes = _shapes(assembler, rule)
@@ -59,7 +64,10 @@ def sweep(
     shapes[-1, :, -1, (len(assembler.cells) - 1) % BATCH + 1 :] = 0.0
     totals = (ctypes.c_double * (len(sums) + len(maxima)))()
     nodes = _in_batches(space.dofmap.list[assembler.cells].astype(np.int32))
-    arrays = nodes, shapes, _in_batches(fixed[..., varies]), fixed[0, 0, ~varies], u.array
+    varying = _in_batches(fixed[..., varies])
+    follow = None if moving is None else assembler.values([moving], rule.points, hot=True)
+    moved = np.zeros((len(nodes) * BATCH if follow else 0, len(rule.points), 1))
+    arrays = nodes, shapes, varying, fixed[0, 0, ~varies], u.array
     arguments, size = (
         [*(array.ctypes.data_as(ctypes.c_void_p) for array in arrays), totals],
         len(u.array),
@@ -67,6 +75,9 @@ def sweep(
 
     def run(out: Floats) -> Sequence[float]:
         assert out.size == size and out.dtype == np.float64
+        if follow:
+            follow(moved[: len(assembler.cells)])
+            varying[:, :, 0] = moved.reshape(len(nodes), BATCH, -1).mT
         library.run(len(nodes), *arguments, address(out))
         return totals[:]
 

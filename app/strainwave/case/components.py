@@ -9,14 +9,17 @@ from strainwave_forms.reports import TENSOR_ENTRIES
 KEY = "output.components"
 
 
-def known_components(axes: str, static: bool) -> list[str]:
+def known_components(axes: str, static: bool, cracks: bool) -> list[str]:
     """`axes` are those of the model's displacement, so the scalar model has none."""
     suffixes = dict.fromkeys("u" if static else "uv", tuple(axes))
     suffixes |= dict.fromkeys(("strain", "stress"), TENSOR_ENTRIES[: 2 * len(axes)])
-    return [*suffixes, *(f"{name}_{end}" for name, ends in suffixes.items() for end in ends)]
+    entries = (f"{name}_{end}" for name, ends in suffixes.items() for end in ends)
+    return [*suffixes, *entries] + ["damage"] * cracks
 
 
-def default_components(axes: str, static: bool, is_revolved: bool) -> list[str]:
+def default_components(axes: str, static: bool, is_revolved: bool, cracks: bool) -> list[str]:
+    if cracks:
+        return ["damage", "u", "strain", "stress"]
     if axes == "xy":
         third = "stress_zz" if is_revolved else "stress_xy"
         return ["u_x", "u_y", "strain", "stress_xx", "stress_yy", third]
@@ -24,8 +27,8 @@ def default_components(axes: str, static: bool, is_revolved: bool) -> list[str]:
     return [*displacements, *([] if static else ["v"]), "strain", "stress"]
 
 
-def check_components(names: Sequence[str], axes: str, static: bool) -> None:
-    known = known_components(axes, static)
+def check_components(names: Sequence[str], axes: str, static: bool, cracks: bool) -> None:
+    known = known_components(axes, static, cracks)
     for index, name in enumerate(names):
         if name not in known:
             raise BadKey(KEY, f"this run has no {name[:80]!r}. {suggest(name, known)}")

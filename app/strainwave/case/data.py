@@ -47,11 +47,13 @@ def directions_of(case: Tables) -> Iterator[Datum]:
 def _scalars_of(case: Tables) -> Iterator[Datum]:
     space, time = _symbols(case)
     for prefix, material in case.material.regions().items():
-        for name in (*MATERIAL_NAMES[:3], "poisson"):
+        for name in (*MATERIAL_NAMES[:3], "poisson", "toughness"):
             yield f"{prefix}.{name}", getattr(material, name), space
         yield f"{prefix}.stress", material.stress, ("strain", *MATERIAL_NAMES, *space)
         if material.fibre:
             yield f"{prefix}.fibre.modulus", material.fibre.modulus, space
+    if case.fracture:
+        yield "fracture.damage", case.fracture.damage, space
     for name, condition in case.conditions():
         yield f"boundary.{name}.pressure", condition.pressure, space + time
         yield f"boundary.{name}.where", condition.where, space

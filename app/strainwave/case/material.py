@@ -9,11 +9,12 @@ from strainwave.case.fields import (
     Table,
     Value,
     Values,
+    is_zero,
 )
 
 MATERIAL_NAMES = ("density", "modulus", "beta", "gamma")
 """Those that a law of the user's may use."""
-GROUP_KEYS = (*MATERIAL_NAMES, "stress", "poisson", "fibre")
+GROUP_KEYS = (*MATERIAL_NAMES, "stress", "poisson", "fibre", "toughness")
 
 
 class Fibre(Table):
@@ -33,11 +34,12 @@ class Material(Table):
     stress: Value | None = None
     poisson: Value | None = None
     fibre: Fibre | None = None
+    toughness: Value | None = None
     groups: dict[str, "Material"] = {}
 
     @classmethod
     def _arrange(cls, data: dict[str, Any]) -> dict[str, Any]:
-        """A table is a group's. A group may also be called poisson or fibre."""
+        """A table is a group's. A group may also be called as a newer key is."""
         groups = {
             key: value
             for key, value in data.items()
@@ -47,6 +49,11 @@ class Material(Table):
         }
         rest = {key: value for key, value in data.items() if key not in groups}
         return rest | {"groups": groups} if groups else data
+
+    @property
+    def is_linear(self) -> bool:
+        """Leaving its groups aside."""
+        return self.stress is None and is_zero(self.beta)
 
     @property
     def has_own_law(self) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from strainwave.case.analysis_rules import check_analysis
 from strainwave.case.components import check_components
 from strainwave.case.data import data_of
 from strainwave.case.fields import BadKey, is_python_value
@@ -17,10 +18,7 @@ from strainwave.errors import suggest
 
 def check_case(case: Tables) -> None:
     check_model(case)
-    if case.analysis == "static":
-        _check_static(case)
-    elif case.time is None:
-        raise BadKey("time.end", 'a dynamic case needs it. Add it, or set analysis = "static".')
+    check_analysis(case)
     _check_exact(case)
     _check_held(case)
     for key, value, symbols in data_of(case):
@@ -29,7 +27,9 @@ def check_case(case: Tables) -> None:
     _check_signals(case)
     _check_points(case)
     _check_reactions(case)
-    check_components(case.output.components, case.model_type.axes, case.analysis == "static")
+    check_components(
+        case.output.components, case.model_type.axes, case.analysis == "static", bool(case.fracture)
+    )
     if case.adapts and case.mesh.dim == 3:
         raise BadKey("adapt.levels", "only 1D and 2D meshes adapt. Grade the mesh in its mesher.")
     if case.adapts and case.mesh.shape == "quadrilateral":
@@ -51,17 +51,6 @@ def _tree(case: Tables, key: str, value: Any, symbols: tuple[str, ...]) -> Node 
     return tree
 
 
-def _check_static(case: Tables) -> None:
-    unused = case.given("time") + [f"initial.{key}" for key in case.initial.model_fields_set]
-    unused += [f"output.{key}" for key in case.output.given("checkpoint_every")]
-    for name, condition in case.conditions():
-        if condition.kind in ("velocity", "absorbing"):
-            unused.append(f"boundary.{name}.{condition.kind}")
-    unused += signals_of(case)
-    if unused:
-        raise BadKey(min(unused), 'has no effect when analysis = "static". Remove one of them.')
-
-
 def _check_exact(case: Tables) -> None:
     if case.exact is None:
         if case.initial.acceleration == "exact":
@@ -76,7 +65,7 @@ def _check_exact(case: Tables) -> None:
 
 def _check_held(case: Tables) -> None:
     held = case.exact or any(condition.holds for _, condition in case.conditions())
-    if (case.analysis == "static" or case.initial.preloaded) and not held:
+    if case.starts_in_equilibrium and not held:
         raise BadKey(
             "boundary",
             "nothing is held, so the static solution is not unique. "

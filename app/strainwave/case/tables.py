@@ -15,6 +15,7 @@ from strainwave.case.fields import (
     as_number,
 )
 from strainwave.case.formula import FUNCTIONS
+from strainwave.case.fracture import Fracture
 from strainwave.case.material import Material
 from strainwave.case.mesh import Mesh
 from strainwave.case.settings import Adapt, Output, Solver, Time
@@ -54,7 +55,7 @@ def _empty_table() -> Any:
 
 class Tables(Table):
     format: Annotated[Count, Field(ge=1)] = FORMAT
-    analysis: Literal["dynamic", "static"] = "dynamic"
+    analysis: Literal["dynamic", "quasi-static", "static"] = "dynamic"
     model: Annotated[str, PlainValidator(_model_name)] = "scalar"
     parameters: Annotated[dict[str, float], PlainValidator(resolve_parameters)] = {}
     mesh: Mesh
@@ -63,6 +64,7 @@ class Tables(Table):
     load: Load = _empty_table()
     boundary: dict[str, Annotated[tuple[Boundary, ...], OneOrMore]] = {}
     time: Time | None = None
+    fracture: Fracture | None = None
     exact: Exact | None = None
     adapt: Adapt | None = None
     output: Output = _empty_table()
@@ -78,6 +80,11 @@ class Tables(Table):
     @property
     def model_type(self) -> type[Model]:
         return MODELS[self.model]
+
+    @property
+    def starts_in_equilibrium(self) -> bool:
+        """Whether the first displacement is an equilibrium that must be solved for."""
+        return self.analysis != "dynamic" or self.initial.preloaded
 
     @property
     def adapts(self) -> bool:

@@ -12,23 +12,22 @@ from strainwave.mesh.points import place
 from strainwave.parallel import Floats, Indices, reduce
 from strainwave.problem.problem import Problem
 from strainwave_forms.algebra import Expr, entries_of
+from strainwave_forms.balance import Body
 from strainwave_forms.reports import at_point, in_cell, point_names, squared_errors
 
 
 def point_columns(problem: Problem) -> list[str]:
     """The names of the values at a point."""
     axes = [f"_{axis}" for axis in problem.data.axes] or [""]
-    return [
-        *(field + axis for field in "uv" for axis in axes),
-        *point_names(problem.body.model.axes),
-    ]
+    motion = [field + axis for field in "uv" for axis in axes]
+    return [*motion, *point_names(problem.body.model.axes)] + ["damage"] * bool(problem.damage)
 
 
 def law_fields(
-    problem: Problem, u: fem.Function, v: fem.Function
+    problem: Problem, body: Body, u: fem.Function, v: fem.Function
 ) -> Callable[[], dict[str, Floats]]:
     """Values at each cell's quadrature points, which is where the law is enforced."""
-    fields = in_cell(problem.body, u, v)
+    fields = in_cell(body, u, v)
     parts = [entries_of(field) for field in fields.values()]
     evaluate = problem.assembler.values([e for part in parts for e in part], problem.stress_rule[0])
     ends = np.cumsum([*map(len, parts)])
@@ -53,26 +52,30 @@ class PointValues:
         self, problem: Problem, cells: Indices, reference: Floats, jacobians: Floats
     ) -> None:
         self._problem, self._cells = problem, cells.astype(np.int32)
-        element, self._dofs = problem.space.element.basix_element, problem.cell_dofs[cells]
+        element, self._nodes = problem.space.element.basix_element, problem.cell_dofs[cells]
         table = tabulate(element, reference)
         gradients = np.einsum("pkd,kpn->pnd", np.linalg.inv(jacobians), table[1:])
         # Just inside the cell: a point on an interface gets its material, and none is on an axis.
         nudged = reference + 1e-6 * (centre(problem.mesh.basix_cell()) - reference)
         self._to_motion = np.dstack([gradients, tabulate(element, nudged)[0]])
         self._basis, components = table[0][..., None], problem.nodes.components
-        self._dofs = components * self._dofs[:, None] + np.arange(components)[:, None]
+        self._dofs = components * self._nodes[:, None] + np.arange(components)[:, None]
         geometry = tabulate(problem.domain.coordinate_element, nudged)[0]
         nodes = problem.domain.points[problem.domain.cell_nodes[cells]]
         self._law = LawAtPoints(problem, self._cells, np.einsum("pn,pnd->pd", geometry, nodes))
 
     def __call__(self) -> Floats:
         u, v = self._problem.u.array[self._dofs], self._problem.v.array[self._dofs]
-        reported = self._law(u @ self._to_motion)
+        damage = []
+        if self._problem.damage:
+            at_nodes = self._problem.fields["damage"][self._nodes]
+            damage = [(at_nodes * self._basis[..., 0]).sum(axis=1, keepdims=True).clip(0, 1)]
+        reported = self._law(u @ self._to_motion, *damage)
         if not np.maximum.reduce(reported[:, -1], initial=0.0) < 1:
             past = ~(reported[:, -1] < 1)
             reported[past, :-1] = _reported_means(self._problem, self._cells[past])
         motion = (u @ self._basis)[..., 0], (v @ self._basis)[..., 0]
-        return np.concatenate([*motion, reported[:, :-1]], axis=1)
+        return np.concatenate([*motion, reported[:, :-1], *damage], axis=1)
 
 
 def sampler(problem: Problem, points: Floats, keys: list[str]) -> Callable[[], Floats]:
@@ -96,6 +99,7 @@ def midpoint_table(problem: Problem) -> Floats:
     """In 1D: x, h, u, v, strain and stress at every cell's midpoint, left to right, on rank 0."""
     length, strain = abs(ufl.JacobianDeterminant(problem.mesh)), problem.body.strain(problem.u)
     values = [problem.data.x[0], length, problem.u, problem.v, *_reported(problem).values()]
+    values += [problem.damage.now] if problem.damage else []
     evaluate = problem.assembler.values(
         [*values, problem.law.saturation(strain)], np.array([[0.5]])
     )

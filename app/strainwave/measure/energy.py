@@ -21,6 +21,7 @@ class Measured(NamedTuple):
     stored: float
     max_strain: float
     saturation: float
+    fracture: float
 
 
 class Energies:
@@ -32,7 +33,8 @@ class Energies:
         def integrands() -> Integrands:
             law, strain = body.law, body.strain(u)
             more = {name: value for make in records for name, value in make()._asdict().items()}
-            maxima = {"max_strain": norm(strain), "saturation": law.saturation(strain)}
+            maxima = {"max_strain": norm(law.measure(strain)), "saturation": law.saturation(strain)}
+            more |= {"fracture": body.crack_energy()} if body.cracks else {}
             return {"stored": law.energy(strain), **more}, maxima
 
         self._kinetic = problem.assembler.scalar(partial(body.kinetic_energy, v))
@@ -44,6 +46,7 @@ class Energies:
         """Returns whether the level is admissible."""
         self._values = values = self._summary()
         values["kinetic"] = self._kinetic()
+        values.setdefault("fracture", 0.0)
         self.last = self.read(Measured)
         return self.last.saturation < 1 and math.isfinite(sum(values.values()))
 
@@ -51,7 +54,7 @@ class Energies:
         return tuple.__new__(kind, _getter(kind)(self._values))  # type: ignore[arg-type, type-var]
 
     def record(self, level: Level) -> None:
-        level.kinetic, level.stored, level.max_strain, level.saturation = self.last
+        level.kinetic, level.stored, level.max_strain, level.saturation, level.fracture = self.last
         level.peak_strain = max(level.peak_strain, level.max_strain)
 
 

@@ -18,7 +18,7 @@ from strainwave.parallel import Floats, Mask, anywhere, largest
 from strainwave.problem.boundary import placed_conditions
 from strainwave.problem.problem import Problem
 from strainwave_forms.algebra import Expr
-from strainwave_forms.fracture import change_with_place, j_integral
+from strainwave_forms.jintegral import change_with_place, j_integral
 
 FEWEST_CELLS = 2
 """Across the radius."""

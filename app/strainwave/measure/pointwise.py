@@ -29,7 +29,8 @@ class LawAtPoints:
         assembler, dim, body = problem.assembler, problem.domain.dim, problem.body
         # The law's own functions, such as a modulus, are evaluated at the points too.
         self._count = problem.nodes.components * (dim + 1)
-        functions, padded = problem.material_fields, np.pad(places, ((0, 0), (0, 3 - dim)))
+        functions = problem.material_fields + ([problem.damage.now] if problem.damage else [])
+        padded = np.pad(places, ((0, 0), (0, 3 - dim)))
         fields = [
             function.eval(padded, cells).reshape(len(cells), function.function_space.value_size)
             for function in functions
@@ -49,12 +50,14 @@ class LawAtPoints:
             riders,
         )
 
-    def __call__(self, motion: Floats) -> Floats:
+    def __call__(self, motion: Floats, damage: Floats | None = None) -> Floats:
         """A row of `at_point`, and then the saturation, for each point.
 
         `motion` has the gradient and then the value, shaped (points, components, dim + 1).
         """
         self._inputs[:, : self._count] = motion.reshape(len(motion), self._count)
+        if damage is not None:
+            self._inputs[:, -1:] = damage
         if len(self._rows) == len(motion):
             self._rows[:] = self._inputs
             return self._evaluate()[:, 0]

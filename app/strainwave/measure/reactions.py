@@ -1,6 +1,7 @@
-"""The forces that held boundaries exert on the body."""
+"""The forces that held boundaries exert on the body, and how far those boundaries have moved."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,21 +9,33 @@ from strainwave.parallel import Floats, reduce
 from strainwave.problem.problem import Problem
 
 
-def reactions(problem: Problem, names: Sequence[str]) -> Callable[[float, Floats], Floats]:
-    """Each boundary's components, as a function of the time and the acceleration."""
-    assembler, components = problem.assembler, problem.nodes.components
-    owner = np.full(len(problem.dirichlet.mask), -1)
-    for constraint in problem.dirichlet.each:
-        owner[constraint.dofs] = names.index(constraint.name) if constraint.name in names else -1
-    dofs = np.flatnonzero(owner >= 0)
-    columns = owner[dofs] * components + dofs % components
-    acceleration, dx = problem.function(), assembler.measure(problem.cells_at(owner >= 0))
-    fields = problem.u, problem.v, acceleration, problem.test
-    add_imbalance = assembler.vector(problem.body.imbalance(*fields, dx, problem.loads.absorbing))
+class Reactions:
+    """Results have each boundary's components in turn."""
 
-    def at(t: float, values: Floats) -> Floats:
-        acceleration.array[:] = values
-        add_imbalance(forces := -problem.loads.vector(t))
-        return reduce(problem.comm, np.bincount(columns, forces[dofs], len(names) * components))
+    def __init__(self, problem: Problem, names: Sequence[str]) -> None:
+        assembler, components = problem.assembler, problem.nodes.components
+        owner = np.full(len(problem.dirichlet.mask), -1)
+        for held in problem.dirichlet.each:
+            owner[held.dofs] = names.index(held.name) if held.name in names else -1
+        self._problem, self._dofs = problem, np.flatnonzero(owner >= 0)
+        self._columns = owner[self._dofs] * components + self._dofs % components
+        self._count, self._acceleration = len(names) * components, problem.function()
+        self._is_owned = 1.0 * (self._dofs < problem.owned)
+        self._nodes = self._sums(self._is_owned).clip(min=1)
+        fields = problem.u, problem.v, self._acceleration, problem.test
+        dx, ds = assembler.measure(problem.cells_at(owner >= 0)), problem.loads.absorbing
+        self._add_imbalance = assembler.vector(partial(problem.body.imbalance, *fields, dx, ds))
 
-    return at
+    def forces(self, t: float, acceleration: Floats) -> list[float]:
+        self._acceleration.array[:] = acceleration
+        self._add_imbalance(forces := -self._problem.loads.vector(t))
+        return self._sums(forces[self._dofs]).tolist()
+
+    def displacements(self) -> list[float]:
+        """The means over the held nodes, and 0 for a component that is free."""
+        return (
+            self._sums(self._is_owned * self._problem.u.array[self._dofs]) / self._nodes
+        ).tolist()
+
+    def _sums(self, values: Floats) -> Floats:
+        return reduce(self._problem.comm, np.bincount(self._columns, values, self._count).tolist())

@@ -85,5 +85,6 @@ def _proposal(law: Law, strain: Expr, anchor: Expr) -> list[Expr]:
         ufl.lt(law.saturation(strain), 1),
         ufl.le(norm(law.stress(strain) - law.stress(anchor)), 1.5 * predicted_change + round_off),
     )
-    otherwise = INSIDE * law.inverse(predicted) if law.has_inverse else predicted
+    aim = law.aim(strain, anchor)
+    otherwise = INSIDE * law.inverse(aim) if law.has_inverse else aim
     return [ufl.conditional(as_good, 1.0, 0.0), *ufl.conditional(as_good, strain, otherwise)]

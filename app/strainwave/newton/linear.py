@@ -11,7 +11,7 @@ from petsc4py import PETSc
 from strainwave.errors import CaseError
 from strainwave.interrupts import abandon_if_interrupted
 from strainwave.newton.scaled_cg import ScaledCG
-from strainwave.newton.system import Workspace
+from strainwave.newton.system import Equations, Workspace
 from strainwave.newton.tridiagonal import Tridiagonal, is_tridiagonal
 from strainwave.parallel import warn
 
@@ -22,6 +22,16 @@ SOLVES_BEFORE_CHEAPER = 200
 LONG_SOLVES_FROM = 100_000
 """From this many unknowns a rank, a signal is heeded within a linear solve, and not only before."""
 
+WORTH_RENEWING = 20
+AROUND_OLD = {
+    "ksp_type": "cg",
+    "ksp_norm_type": "unpreconditioned",
+    "ksp_atol": 1e-150,
+    "ksp_max_it": WORTH_RENEWING + 5,
+    "ksp_converged_maxits": True,
+}
+"""For a factorisation of an older Jacobian. If it is too old, Newton's next iteration renews it."""
+
 type Options = dict[str, Any]
 
 _READY = contextlib.nullcontext()
@@ -31,12 +41,22 @@ _prefixes = (f"strainwave{number}_" for number in itertools.count())
 class LinearSolver:
     """Methods from cheap to robust. A failure moves up, and some solves later we try again."""
 
-    def __init__(self, work: Workspace, snes: PETSc.SNES, has_mass: bool) -> None:
+    def __init__(
+        self, work: Workspace, snes: PETSc.SNES, equations: Equations, is_large: bool
+    ) -> None:
         self._work, self._snes, self.ksp = work, snes, snes.getKSP()
         self._users: Options = dict(work.petsc)
-        self._methods = _methods(work, has_mass)
+        self._methods = _methods(work, equations)
+        self._when_new = self._extra = 0
+        self.matrices = [work.matrix.petsc]
+        """The Jacobian, and any older one that preconditions it."""
         if self._users.keys() & {"ksp_type", "pc_type"}:
             self._methods = [{}]
+        elif equations.recurs and is_large and work.assembler.mesh.topology.dim > 1:
+            self.matrices.append(work.keep(work.matrix.petsc.duplicate()))
+            self._methods = [
+                m | AROUND_OLD if m["ksp_type"] == "preonly" else m for m in self._methods
+            ]
         self._set_up = False
         self._prefix, self._unchecked = next(_prefixes), set(self._users)
         snes.setOptionsPrefix(self._prefix)
@@ -53,6 +73,17 @@ class LinearSolver:
             return False
         self._choose(self._chosen + 1)
         return True
+
+    def take_jacobian(self) -> None:
+        """Renew the preconditioner once its age has cost as many iterations as that does."""
+        if len(self.matrices) == 1:
+            return
+        last = self.ksp.getIterationNumber()
+        self._when_new = self._when_new or last
+        self._extra += max(last - self._when_new, 0)
+        if self._extra > WORTH_RENEWING or self.ksp.getConvergedReason() <= 0:
+            self.matrices[0].copy(self.matrices[1])
+            self._when_new = self._extra = 0
 
     def solving(self) -> contextlib.AbstractContextManager[None]:
         self._solves += 1
@@ -103,8 +134,10 @@ class LinearSolver:
         self._set_up = False
 
 
-def _methods(work: Workspace, has_mass: bool) -> list[Options]:
-    serial, unknowns = work.comm.size == 1, work.unknowns
+def _methods(work: Workspace, equations: Equations) -> list[Options]:
+    serial, unknowns, has_mass = work.comm.size == 1, work.unknowns, equations.has_mass
+    # MUMPS factorises faster, and PETSc then solves faster.
+    is_large = unknowns >= SMALLEST_MUMPS * (8 if equations.recurs else 1)
 
     def cholesky(prefix: str, ordering: str) -> Options:
         # PETSc's default for a zero pivot is absolute, and so would depend on the units.
@@ -119,7 +152,7 @@ def _methods(work: Workspace, has_mass: bool) -> list[Options]:
         # Past about this many iterations, the next method is cheaper.
         "ksp_max_it": min(max(int(unknowns**0.5), 150), 400),
     }
-    if PETSc.Sys.hasExternalPackage("mumps") and (unknowns >= SMALLEST_MUMPS or not serial):
+    if PETSc.Sys.hasExternalPackage("mumps") and (is_large or not serial):
         direct = exact | {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
     elif serial:
         direct = exact | cholesky("", "nd")

@@ -41,6 +41,8 @@ class Goal(NamedTuple):
     """The displacement per unit of the unknown."""
     admissible: Callable[[], bool]
     """It has the last word, since some laws are finite beyond their limit."""
+    fall: float = 0.0
+    """For a rough solve: the share of the first residual that may be left."""
 
 
 class _Kernels(NamedTuple):
@@ -55,6 +57,8 @@ class _Attempt:
     goal: Goal
     kernels: _Kernels
     anchored: bool
+    patient: bool
+    """Whether it goes on while the residual grows, as when cracks close and open."""
     last_norms: list[float]
     """Those of the attempt before, which tell how exact a linear solve is worth making."""
     norms: list[float] = field(default_factory=list)
@@ -87,11 +91,11 @@ class Newton:
             PETSc.Vec().createWithArray(self._unknown[: self._owned], sizes, dofmap.bs, comm)
         )
         self._snes = snes = keep(PETSc.SNES().create(comm))
-        self._call_back(compiled=False)
         snes.setConvergenceTest(self._judge)
         snes.setTolerances(max_it=ANCHORED_ITERATIONS + 1)
         snes.getLineSearch().setType("none")
-        self._linear = LinearSolver(workspace, snes, equations.has_mass)
+        self._linear = LinearSolver(workspace, snes, equations, self._economise)
+        self._call_back(compiled=False)
         self._linear.ksp.setTolerances(rtol=EXACT)
 
         self._plain_kernels = self._compile(partial(equations.law.stress, equations.strain))
@@ -108,7 +112,7 @@ class Newton:
             _rounded_forces, matrix.diagonal_places, matrix.values, *arrays
         )
         self._round_off, self.iterations = 0.0, 0
-        self._now = _Attempt(Goal(None, float, 1.0, bool), self._plain_kernels, False, [])
+        self._now = _Attempt(Goal(None, float, 1.0, bool), self._plain_kernels, False, False, [])
 
     @property
     def norms(self) -> list[float]:
@@ -118,8 +122,8 @@ class Newton:
     def solve(self, goal: Goal) -> bool:
         """Improve the unknown from its present value. On failure it has that value again."""
         self._guess[:], self.iterations = self._unknown, 0
-        for anchored in (True,) if self._now.needed_anchors else (False, True):
-            while not (attempt := self._iterate(goal, anchored)).converged:
+        for patient in (True,) if self._now.needed_anchors else (False, True):
+            while not (attempt := self._iterate(goal, patient)).converged:
                 linear_failure = self._snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
                 if not (
                     linear_failure and self._work.matrix.is_finite() and self._linear.escalate()
@@ -139,9 +143,10 @@ class Newton:
         self._unknown[:] = self._guess
         self._reuse.forget()
 
-    def _iterate(self, goal: Goal, anchored: bool) -> _Attempt:
+    def _iterate(self, goal: Goal, patient: bool) -> _Attempt:
+        anchored = patient and self._equations.has_limit
         kernels = self._anchored_kernels if anchored else self._plain_kernels
-        self._now = _Attempt(goal, kernels, anchored, self.norms)
+        self._now = _Attempt(goal, kernels, anchored, patient, self.norms)
         self._tried.stateIncrease()
         self._tried.copy(self._x)
         if self._compiled:
@@ -163,7 +168,7 @@ class Newton:
             self._compiled.install(self._snes)
         else:
             self._snes.setFunction(self._evaluate, self._f)
-            self._snes.setJacobian(self._linearise, self._work.matrix.petsc)
+            self._snes.setJacobian(self._linearise, *self._linear.matrices)
 
     def _evaluate(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         now, residual = self._now, self._residual.array
@@ -188,10 +193,11 @@ class Newton:
 
     def _linearise(self, snes: PETSc.SNES, *_: PETSc.Object) -> None:
         now, equations = self._now, self._equations
-        may_reuse = self._economise and not now.anchored
+        may_reuse = self._economise and not (now.patient or equations.recurs)
         if self._reuse.keeps(now.norms, may_reuse, may_reuse and equations.has_mass):
             return
         now.kernels.jacobian()
+        self._linear.take_jacobian()
         if self._economise:
             self._round_off = self._rounding()
 
@@ -206,9 +212,12 @@ class Newton:
         now.norms.append(norm)
         if self._economise or not iteration:
             abandon_if_interrupted(self._work.comm)
-        if not (self._economise or iteration):
+        if not (self._economise or iteration or self._equations.recurs):
             return ITERATING
-        wanted = self._work.tolerance * now.goal.force_scale()
+        wanted = max(self._work.tolerance * now.goal.force_scale(), now.goal.fall * now.norms[0])
+        if self._equations.recurs and now.true_law and norm <= wanted and not iteration:
+            now.converged = True
+            return Reason.CONVERGED_FNORM_ABS
         # One iteration is always made, or small errors of the predictor would add up.
         if iteration and (reason := self._verdict(iteration, wanted)):
             return reason
@@ -224,11 +233,9 @@ class Newton:
         if now.true_law and norm <= bound < math.inf:
             now.converged = True
             return Reason.CONVERGED_FNORM_RELATIVE
-        if iteration >= (ANCHORED_ITERATIONS if now.anchored else PLAIN_ITERATIONS):
+        if iteration >= (ANCHORED_ITERATIONS if now.patient else PLAIN_ITERATIONS):
             return Reason.DIVERGED_MAX_IT
-        return (
-            Reason.DIVERGED_DTOL if is_fresh and norm > before and not now.anchored else ITERATING
-        )
+        return Reason.DIVERGED_DTOL if is_fresh and norm > before and not now.patient else ITERATING
 
     def _linear_tolerance(self, wanted: float) -> float:
         """Enough to converge, unless the nonlinearity is known to leave more than that."""
@@ -237,6 +244,8 @@ class Newton:
             return EXACT
         enough = max(0.5 * wanted, 0.03 * self._round_off) / norms[-1]
         useful = 1e-10
+        if self._equations.recurs:  # With an old factorisation, every digit has its cost.
+            return min(max(enough, 1e-3), 0.1)
         if len(last) > 2 and last[0]:
             useful = min(0.3 * last[1] / last[0], 1e-6 if self._now.anchored else 1e-3)
         return min(enough if enough > useful / 10 else useful, 0.1)

@@ -32,6 +32,10 @@ class Equations:
     residual: Callable[[Expr], ufl.Form]
     rule: Rule
     has_mass: bool
+    has_limit: bool = True
+    """Whether the law may have one, so that anchors can help."""
+    recurs: bool = False
+    """Whether they are solved again and again, so that a factorisation is worth keeping."""
 
 
 @dataclass(frozen=True)

@@ -100,6 +100,7 @@ def _load(path: Path, simulation: Simulation) -> dict[str, Any]:
     on_every_rank(comm, fill)
     for field in fields:
         problem.nodes.share_maximum(field)
+    problem.take_in_fields()
     simulation.resume(state["progress"], whole="fields" in state)
     return state
 

@@ -27,6 +27,9 @@ class Fields:
         rates = {"velocity": problem.v.array, "acceleration": self._simulation.acceleration()}
         nodal: Arrays = {"displacement": grid.at_points(problem.u.array)}
         nodal |= {name: self._compact(grid.at_points(dofs)) for name, dofs in rates.items()}
+        if problem.damage:
+            damage = grid.at_points(problem.fields["damage"], is_scalar=True)
+            nodal["damage"] = damage.clip(0, 1).astype(np.float32)
         if problem.nodes.cracked:
             nodal["crack"] = self._crack
         if self._recovery:
@@ -56,7 +59,7 @@ class Fields:
 
     @cached_property
     def _law_fields(self) -> Callable[[], Arrays]:
-        return law_fields(self.problem, self.problem.u, self.problem.v)
+        return law_fields(self.problem, self.problem.body, self.problem.u, self.problem.v)
 
     @cached_property
     def _recovery(self) -> Recovery | None:

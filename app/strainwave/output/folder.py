@@ -14,6 +14,7 @@ from strainwave.output.files import write_json, writing
 FORMAT = 1
 RECORD, LOCK = "run.json", ".lock"
 FIGURES = "energies|j-integral|reactions|probes|lines|profiles|x-t|fields|slices|deformed"
+FIGURES += "|force-displacement|crack-growth"
 OURS = re.compile(
     r"(run\.json|summary\.json|(history|probes|final|lines)\.csv|fields\.pvd"
     r"|fields/frame-\d+(-\d+\.vtu|\.pvtu)"

@@ -34,9 +34,11 @@ class Grid:
             VTK_TYPES[element.cell_type.name][element.degree > 1],
         )
 
-    def at_points(self, dofs: Floats) -> Floats:
-        """A function of the space, given by its local array."""
-        return in_three_dimensions(self._resampled(dofs.reshape(-1, self._components)))
+    def at_points(self, dofs: Floats, is_scalar: bool = False) -> Floats:
+        """A function of the space, given by its local array, or a scalar at its nodes."""
+        return in_three_dimensions(
+            self._resampled(dofs.reshape(-1, 1 if is_scalar else self._components))
+        )
 
     def _resampled(self, values: Floats) -> Floats:
         if self._to_equal_spacing is None:

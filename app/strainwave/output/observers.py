@@ -6,7 +6,7 @@ import numpy as np
 
 from strainwave.measure.derived import point_columns, sampler
 from strainwave.measure.jintegral import contour_integral
-from strainwave.measure.reactions import reactions
+from strainwave.measure.reactions import Reactions
 from strainwave.output.fields import Fields
 from strainwave.simulation import Simulation
 
@@ -21,10 +21,13 @@ class Observers:
         self._simulation, self.problem = simulation, simulation.problem
         problem, output = simulation.problem, simulation.case.output
         values, axes = point_columns(problem), [f"_{axis}" for axis in problem.data.axes] or [""]
-        forces = (f"R.{name}{axis}" for name in output.reactions for axis in axes)
-        self._reactions = output.reactions and reactions(problem, output.reactions)
+        forces = [f"R.{name}{axis}" for name in output.reactions for axis in axes]
+        self._reactions = Reactions(problem, output.reactions) if output.reactions else None
         contours = (f"J.{name}" for name in output.j_integral)
         self.headers = {"history.csv": [*HISTORY, *contours, "numerical", *forces]}
+        self.headers["history.csv"] += ["fracture"] * bool(problem.damage)
+        self._has_travel = bool(problem.damage) or simulation.case.analysis == "quasi-static"
+        self.headers["history.csv"] += [f"U{name[1:]}" for name in forces] * self._has_travel
         self._contours = [contour_integral(problem, *item) for item in output.j_integral.items()]
         self.fields = Fields(simulation)
         self._probes = None
@@ -50,7 +53,10 @@ class Observers:
         history += [contour(level.t, simulation.acceleration()) for contour in self._contours]
         history.append(level.numerical)
         if self._reactions:
-            history += self._reactions(level.t, simulation.acceleration()).tolist()
+            history += self._reactions.forces(level.t, simulation.acceleration())
+        history += [level.fracture] * bool(self.problem.damage)
+        if self._reactions and self._has_travel:
+            history += self._reactions.displacements()
         rows = {"history.csv": [history]}
         if self._probes:
             rows["probes.csv"] = [[level.t, *self._probes().ravel().tolist()]]

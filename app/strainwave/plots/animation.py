@@ -15,7 +15,7 @@ from strainwave.plots.frames import Frame, Series
 from strainwave.plots.mesh import Mesh
 from strainwave.plots.picture import DARKEST, Picture, View
 from strainwave.plots.profiles import profile
-from strainwave.plots.scales import Deformation, colours_for
+from strainwave.plots.scales import Deformation, colours_for, damage_colours
 from strainwave.plots.style import STYLE, draw, screen, snapshot
 from strainwave.plots.subject import Subject
 
@@ -76,6 +76,7 @@ class _Body:
             self.caption = f", {self._deformation.caption}"
         fields = (frame.field(subject.leading).values for frame in series.spread(MOST_FRAMES))
         colours = colours_for(fields, may_be_singular=subject.leading.startswith("stress"))
+        colours = damage_colours() if subject.leading == "damage" else colours
         width, height = panels.inches(self._view, side=2.8)
         axes.figure.set_size_inches(max(width + 1.6, 3.8), height + 0.8)
         panels.colour_bar(axes, width, colours).set_label(subject.label(subject.leading))
@@ -99,7 +100,8 @@ class _Body:
             self._picture = Picture(self._patch, places, self._view, pixels.shape[:2])
             if mesh.dim == 2:
                 self._line.set_data(*panels.polyline(self._edges, places))
-        image = self._picture.image(self._picture.values(frame.field(self._component)), self._scale)
+        picture, gaps = self._picture, self._picture.gaps(frame) if self._deformation else None
+        image = picture.image(picture.values(frame.field(self._component)), self._scale, gaps)
         np.copyto(pixels.view(np.uint32), image.view(np.uint32), where=image[..., 3:] > 0)
         axes.draw_artist(self._line)
 

@@ -10,6 +10,8 @@ from strainwave.plots.frames import spread
 from strainwave.plots.style import MOST_TIMES, NOISE, figure, grid_for, letter, shades, time_legend
 from strainwave.plots.subject import Subject
 
+ENERGIES = ("kinetic", "stored", "dissipated", "numerical", "fracture")
+"""In the order of their colours."""
 MOST_LABELLED, MOST_LINE_PANELS = 7, 24
 
 type Columns = dict[str, np.ndarray]
@@ -30,14 +32,15 @@ def starting_with(prefix: str, table: Columns) -> Columns:
 
 
 def energies(path: Path, history: Columns, subject: Subject) -> None:
-    t, names = history["t"], ("kinetic", "stored", "dissipated")
+    t = history["t"]
+    names = [name for name in ("kinetic", "stored", "fracture", "dissipated") if name in history]
     with figure(path, 1, 2, (3.4, 2.7)) as (sheet, (terms, strain)):
         for name in names:
-            terms.plot(t, history[name], label=name)
+            terms.plot(t, history[name], f"C{ENERGIES.index(name)}", label=name)
         if "numerical" in history:
             terms.plot(t, history["numerical"], "C3:", lw=1.8, label="of which numerical")
         total = np.sum([history[name] for name in names], axis=0)
-        terms.plot(t, total, color="0.7", linewidth=3, label="sum of the three", zorder=0)
+        terms.plot(t, total, color="0.7", linewidth=3, label="total", zorder=0)
         terms.plot(t, history["work"] + total[:1], "k--", label="initial + work")
         terms.set(xlabel="$t$", ylabel="energy")
         sheet.legend(loc="outside upper center", ncols=3)
@@ -57,6 +60,16 @@ def against_time(path: Path, t: np.ndarray, curves: Columns, label: str) -> None
             names = [name.replace("$", r"\$") for name in curves]
             sheet.legend(axes.lines, names, loc="outside upper center", ncols=3)
         axes.set(xlabel="$t$", ylabel=label)
+
+
+def force_displacement(path: Path, history: Columns, names: list[str]) -> None:
+    with figure(path, panel=(4.5, 3.0)) as (sheet, (axes,)):
+        for name in names:
+            axes.plot(history[f"U.{name}"], history[f"R.{name}"])
+        labels = [name.replace("$", r"\$") for name in names]
+        sheet.legend(axes.lines, labels, loc="outside upper center", ncols=3)
+        axes.set(xlabel="displacement", ylabel="reaction")
+        axes.locator_params("x", nbins=5)
 
 
 def probes(path: Path, table: Columns, subject: Subject, is_bar: bool) -> None:

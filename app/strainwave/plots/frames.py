@@ -13,6 +13,8 @@ from strainwave.parallel import Floats
 from strainwave.plots.mesh import DEFINING, Mesh
 from strainwave.plots.patches import Patch
 
+BROKEN = 0.9
+"""The damage from which material is drawn as a crack."""
 ARRAYS = {"u": "displacement", "v": "velocity"}
 
 
@@ -52,6 +54,10 @@ class Frame:
         if quantity not in ARRAYS:
             bounds = (values.min(), values.max())
         return Field(values.astype(float), is_nodal, bounds)
+
+    @property
+    def has_damage(self) -> bool:
+        return ("PointData", "damage") in self.pieces[0].tags
 
     def displacement(self) -> Floats:
         """Of a solid's nodes."""

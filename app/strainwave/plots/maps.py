@@ -8,7 +8,7 @@ import numpy as np
 from strainwave.plots import panels, patches
 from strainwave.plots.frames import Frame
 from strainwave.plots.picture import Picture, View
-from strainwave.plots.scales import Deformation, colours_for
+from strainwave.plots.scales import Deformation, colours_for, damage_colours
 from strainwave.plots.style import DPI, NOISE, figure, letter
 from strainwave.plots.subject import Subject
 
@@ -83,7 +83,9 @@ def deformed(path: Path, frame: Frame, subject: Subject) -> None:
     size, patch = panels.inches(view, side=3.8), patches.visible(mesh)
     picture = Picture(patch, places, view, panels.pixels(size, DPI))
     with figure(path, panel=(max(size[0] + 1.6, 4.0), size[1] + 0.9)) as (sheet, (axes,)):
-        _paint([axes], [picture], frame, subject.leading).set_label(subject.label(subject.leading))
+        _paint([axes], [picture], frame, subject.leading, is_open=True).set_label(
+            subject.label(subject.leading)
+        )
         if mesh.dim == 2:
             outline = patches.facets(mesh, *mesh.boundary)
             axes.plot(*panels.polyline(outline, places), "k", linewidth=0.5)
@@ -96,7 +98,9 @@ def deformed(path: Path, frame: Frame, subject: Subject) -> None:
         sheet.set_layout_engine("compressed")
 
 
-def _paint(row: Any, pictures: list[Picture], frame: Frame, component: str) -> Any:
+def _paint(
+    row: Any, pictures: list[Picture], frame: Frame, component: str, is_open: bool = False
+) -> Any:
     """Show one field in several pictures, and return their common colour bar."""
     field = frame.field(component)
     values = [picture.values(field) for picture in pictures]
@@ -106,8 +110,13 @@ def _paint(row: Any, pictures: list[Picture], frame: Frame, component: str) -> A
     quantity = component.partition("_")[0]
     noise = NOISE * np.abs(frame.field(quantity).values).max()
     colours = colours_for([samples if len(samples) else field.values], quantity == "stress", noise)
+    colours = damage_colours() if component == "damage" else colours
     for axes, picture, shown in zip(row, pictures, values, strict=True):
-        panels.show(axes, picture, picture.image(shown, colours.scale))
+        panels.show(
+            axes,
+            picture,
+            picture.image(shown, colours.scale, picture.gaps(frame) if is_open else None),
+        )
         panels.set_up(axes, picture.view)
     return panels.colour_bar(row[-1], pictures[-1].shape[1] / DPI, colours)
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from matplotlib.cm import ScalarMappable
 
-from strainwave.parallel import Floats
-from strainwave.plots.frames import Field
+from strainwave.parallel import Floats, Mask
+from strainwave.plots.frames import BROKEN, Field, Frame
 from strainwave.plots.patches import Patch
 from strainwave.plots.raster import rasterise
 
@@ -67,11 +67,19 @@ class Picture:
         values = field.on(self._patch)
         return np.array([values.min(), values.max()] if len(values) else [])
 
-    def image(self, values: Floats, scale: ScalarMappable) -> np.ndarray:
+    def gaps(self, frame: Frame) -> Mask | None:
+        """The pixels in broken cells, which a plane body's cracks leave empty as they open."""
+        if not (frame.has_damage and frame.mesh.dim == 2):
+            return None
+        damage = frame.field("damage").values
+        return np.asarray(damage[frame.mesh.cells].min(axis=1) > BROKEN)[self._cells]
+
+    def image(self, values: Floats, scale: ScalarMappable, gaps: Mask | None = None) -> np.ndarray:
         """Red, green, blue and opacity, as bytes. The first row is the lowest."""
         palette, (low, high) = scale.cmap(np.arange(256), bytes=True), scale.get_clim()
         shades = ((values - low) * (256 / (high - low))).clip(0, 255).astype(np.uint8)
-        words = self._raster.image(palette.view(np.uint32)[:, 0][shades], 0)
+        colours = palette.view(np.uint32)[:, 0][shades]
+        words = self._raster.image(colours if gaps is None else colours * ~gaps, 0)
         image = words.view(np.uint8).reshape(*words.shape, 4)
         if self.view.is_oblique:
             image[..., :3] = image[..., :3] * self._lighting[..., None]

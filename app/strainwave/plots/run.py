@@ -9,6 +9,7 @@ from strainwave.errors import CaseError
 from strainwave.output.folder import read_record
 from strainwave.plots import curves, maps, profiles
 from strainwave.plots.animation import animation
+from strainwave.plots.cracks import crack_growth
 from strainwave.plots.frames import Series
 from strainwave.plots.subject import Subject
 
@@ -41,6 +42,8 @@ def _of_tables(folder: Path, subject: Subject, is_bar: bool) -> Drawings:
             yield "j-integral.png", lambda path: curves.against_time(path, t, integrals, "$J$")
         if forces := curves.starting_with("R.", history):
             yield "reactions.png", lambda path: curves.against_time(path, t, forces, "reaction")
+        if moved := [name for name, u in curves.starting_with("U.", history).items() if u.any()]:
+            yield "force-displacement.png", lambda p: curves.force_displacement(p, history, moved)
         if (folder / "probes.csv").exists():
             probes = curves.read_table(folder / "probes.csv")
             yield "probes.png", lambda path: curves.probes(path, probes, subject, is_bar)
@@ -65,5 +68,7 @@ def _of_frames(folder: Path, subject: Subject) -> Drawings:
         yield "slices.png", lambda path: maps.slices(path, last, subject)
     if subject.axes:
         yield "deformed.png", lambda path: maps.deformed(path, last, subject)
+    if subject.has_cracks and last.mesh.dim > 1 and len(series) > 2:
+        yield "crack-growth.png", lambda path: crack_growth(path, series)
     if len(series) > 1:
         yield "animation.gif", lambda path: animation(path, series, subject)

@@ -52,6 +52,10 @@ def colours_for(
     return Colours(ScalarMappable(Normalize(low, high), palette), extend)
 
 
+def damage_colours() -> Colours:
+    return Colours(ScalarMappable(Normalize(0, 1), "viridis"), "neither")
+
+
 @dataclass(frozen=True)
 class Deformation:
     magnification: float

@@ -18,6 +18,7 @@ class Subject:
     """Those of the displacement. The scalar model has none."""
     is_static: bool
     is_revolved: bool
+    has_cracks: bool
     components: Sequence[str]
     leading: str
     """The component that colours the deformed shape and the animation."""
@@ -26,18 +27,22 @@ class Subject:
     def of(cls, case: dict[str, Any], components: Sequence[str] = ()) -> "Subject":
         """From a run's record of its case. `components` replace the case's own."""
         model, static = MODELS[case.get("model", "scalar")], case["analysis"] == "static"
+        cracks = "fracture" in case
         chosen = components or case.get("output", {}).get("components", ())
         try:
-            check_components(chosen, model.axes, static)
+            check_components(chosen, model.axes, static, cracks)
         except ValueError as error:
             raise CaseError(f"--components: {error}") from None
-        shown = chosen or default_components(model.axes, static, model.has_axis)
-        return cls(model.axes, static, model.has_axis, shown, chosen[0] if chosen else "strain")
+        is_slow = case["analysis"] != "dynamic"
+        shown = chosen or default_components(model.axes, is_slow, model.has_axis, cracks)
+        leading = chosen[0] if chosen else "damage" if cracks else "strain"
+        return cls(model.axes, static, model.has_axis, cracks, shown, leading)
 
     def label(self, component: str, is_signed: bool = False) -> str:
         """`is_signed`: whether the scalar model's strain and stress are, as on a bar."""
         quantity, _, entry = component.partition("_")
-        word = WORDS[quantity]
+        if not (word := WORDS.get(quantity)):
+            return quantity
         if entry:
             entry = entry.replace("zz", r"\theta\theta") if self.is_revolved else entry
             return f"{word} ${SYMBOLS[quantity]}_{{{entry}}}$"

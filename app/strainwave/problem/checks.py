@@ -41,6 +41,14 @@ def check_material(problem: Problem) -> None:
             _require(problem, ufl.And(in_range, ufl.lt(value, 1 / TINY)), value, name, wanted)
     if problem.data.axes:
         _check_solid(problem)
+    if fracture := problem.case.fracture:
+        value = problem.properties["toughness"]
+        _require(problem, ufl.And(value > 0, value < 1 / TINY), value, "toughness", "positive")
+        if fracture.split == "spectral":
+            value = problem.properties["poisson"]
+            _require(
+                problem, value >= 0, value, "poisson", '0 or positive for the "spectral" split'
+            )
     if problem.case.exact and extract_type(
         ufl.as_vector([*problem.properties.values()]), Conditional
     ):
@@ -51,7 +59,10 @@ def check_material(problem: Problem) -> None:
         )
     if problem.case.material.has_own_law:
         strain = problem.assembler.constant(problem.body.rest.value.copy())
-        slope, stress = problem.law.tangent(strain), problem.law.energy(strain) / TINY
+        slope, stress = (
+            problem.body.sound_law.tangent(strain),
+            problem.body.sound_law.energy(strain) / TINY,
+        )
         rises = ufl.And(ufl.gt(slope, 1e-60), ufl.lt(slope, 1e80))
         _require(problem, rises, slope, "stress", "rising at zero strain, with a finite slope")
         _require(problem, ufl.lt(abs(stress), 1e-30 * slope), stress, "stress", "0 at zero strain")
@@ -135,7 +146,12 @@ def describe_failure(problem: Problem) -> str:
     strain = problem.body.strain(problem.u)
     rest = problem.body.rest
     ratio = problem.law.tangent(strain) / problem.law.tangent(rest)
-    values = [abs(ufl.ln(ratio)), ratio, norm(strain), problem.law.saturation(strain)]
+    values = [
+        abs(ufl.ln(ratio)),
+        ratio,
+        norm(problem.law.measure(strain)),
+        problem.law.saturation(strain),
+    ]
     (_, stiffening, size, saturation), place = find_peak(problem, values, problem.stress_rule[0])
     found = f"At {place} the strain is {size:.9g}"
     if stiffening < 0.3:

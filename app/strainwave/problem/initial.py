@@ -24,7 +24,7 @@ def check_formulas(problem: Problem) -> float:
     for constraint in problem.dirichlet.each:
         for t in times if constraint.moves else times[:1]:
             constraint.sample(t)
-    if case.time is None or case.initial.preloaded:
+    if case.starts_in_equilibrium:
         require_held(problem.rigid_motions(), problem.dirichlet.mask, problem.comm)
     key, value = _displacement(problem)
     saturation = 0.0
@@ -40,7 +40,7 @@ def set_initial_fields(problem: Problem, report: bool) -> None:
     case, data = problem.case, problem.data
     key, value = _displacement(problem)
     given: dict[Field, tuple[str, Expr]] = {}
-    if not case.initial.preloaded:
+    if not case.starts_in_equilibrium:
         given[problem.u] = key, value
     if case.exact:
         exact = data.motion(key, value)
@@ -54,12 +54,12 @@ def set_initial_fields(problem: Problem, report: bool) -> None:
 
     u, v, a = (function.array for function in (problem.u, problem.v, problem.a))
     before = u.copy(), v.copy()
-    problem.dirichlet.impose(0.0, u.copy() if case.initial.preloaded else u, v, a)
+    problem.dirichlet.impose(0.0, u.copy() if case.starts_in_equilibrium else u, v, a)
     _compare_with_constraints(problem, *before, report)
     if case.initial.method == "project":
         for function in (f for f in given if f is not problem.a):
             _project(problem, _expression(problem, *given[function]), function)
-    if not case.initial.preloaded and largest(problem.comm, np.abs(u)) > 0:
+    if not case.starts_in_equilibrium and largest(problem.comm, np.abs(u)) > 0:
         check_strain(problem, key, problem.u, problem.stress_rule[0])
 
 

@@ -3,7 +3,19 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any
+
+
+class Outcome(Enum):
+    """Of trying a step."""
+
+    DONE = auto()
+    FAILED = auto()
+    TOO_LONG = auto()
+    """The damage grew too fast."""
+    OUTGROWN = auto()
+    """The damage reached cells that can be refined."""
 
 
 @dataclass
@@ -20,6 +32,7 @@ class Level:
     saturation: float = 0.0
     kinetic: float = 0.0
     stored: float = 0.0
+    fracture: float = 0.0
     work: float = 0.0
     dissipated: float = 0.0
     numerical: float = 0.0
@@ -34,7 +47,7 @@ class Level:
 
     @property
     def energy(self) -> float:
-        return self.kinetic + self.stored
+        return self.kinetic + self.stored + self.fracture
 
     def book(self, supplied: float, absorbed: float, lost: float) -> None:
         """Take in a step's work, and what boundaries and the scheme removed."""

@@ -51,7 +51,9 @@ class Loads:
         self.forces: list[Force] = []
         self.sources: list[Source] = []
         if case.exact:
-            self._add_manufactured("exact.displacement", case.exact.displacement, body)
+            self._add_manufactured(
+                "exact.displacement", case.exact.displacement, body, case.analysis == "dynamic"
+            )
         for value, along in self._components("load.body", case.load.body):
             self._add_force("load.body", value, along, assembler.cells)
         for name, load in case.load.points.items():
@@ -104,9 +106,9 @@ class Loads:
                     raise not_finite(source.key, t)
         return whole
 
-    def _add_manufactured(self, key: str, displacement: Any, body: Body) -> None:
+    def _add_manufactured(self, key: str, displacement: Any, body: Body, inertia: bool) -> None:
         data, cells = self._data, self._assembler.cells
-        value = body.manufactured_load(data.motion(key, displacement), data.t)
+        value = body.manufactured_load(data.motion(key, displacement), data.t, inertia)
         self.forces.append(force := Force(key, value, cells, ufl.dx(self._domain.mesh)))
         self.sources.append(Changing(key, cells, self.integrator.plain(force), []))
 

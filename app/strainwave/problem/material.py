@@ -1,6 +1,7 @@
 """A case's [material] tables as one body."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,20 +18,25 @@ from strainwave.errors import CaseError
 from strainwave.mesh.domain import Domain
 from strainwave.mesh.widths import SIMPLICES
 from strainwave.parallel import anywhere
+from strainwave.problem.damage import Damage
 from strainwave_forms.algebra import Expr
 from strainwave_forms.balance import Body
-from strainwave_forms.laws import FormulaLaw, Law, Piecewise, StrainLimiting, select
+from strainwave_forms.damage import POWERS, Cracks, Damaged
+from strainwave_forms.laws import FormulaLaw, Law, Linear, Piecewise, StrainLimiting, select
+from strainwave_forms.splits import SPLITS
 
 DIRECTION = ("fibre.direction_x", "fibre.direction_y", "fibre.direction_z")
 
 
 def build_body(
-    case: Case, domain: Domain, assembler: Assembler, data: Data, rule: Rule
+    case: Case, domain: Domain, assembler: Assembler, data: Data, rule: Rule, damage: Damage | None
 ) -> tuple[Body, dict[str, Expr]]:
     """The body, and its scalar properties as fields, by their keys."""
     materials = case.material.regions()
     fibres = any(material.fibre for material in materials.values())
-    regions = [_region(key, material, data, fibres) for key, material in materials.items()]
+    regions = [
+        _region(key, material, data, fibres, bool(damage)) for key, material in materials.items()
+    ]
     law, properties = regions[0]
     if case.material.groups:
         number = _region_numbers(case, domain, assembler)
@@ -44,9 +50,14 @@ def build_body(
     model = case.model_type(data.x, elastic)
     like = data.x if data.axes else data.x[0]
     rest = data.constant(np.zeros(len(model.strain(like))))
-    return Body(
-        model, law, properties["density"], case.mesh.degree, rule.metadata, rest
-    ), properties
+    cracks = None
+    if damage and (fracture := case.fracture):
+        law = Damaged(law, damage.now, damage.before, partial(SPLITS[fracture.split], model), rest)
+        cracks = Cracks(
+            properties["toughness"], data.constant(fracture.length), POWERS[fracture.model]
+        )
+    body = Body(model, law, properties["density"], case.mesh.degree, rule.metadata, rest, cracks)
+    return body, properties
 
 
 def has_lumped_mass(domain: Domain, degree: int) -> bool:
@@ -67,11 +78,15 @@ def stress_rule(case: Case, domain: Domain) -> Rule:
     return gauss_rule(cell, 2 * degree - 2 if domain.is_affine else 2 * degree)
 
 
-def _region(key: str, material: Material, data: Data, fibres: bool) -> tuple[Law, dict[str, Expr]]:
+def _region(
+    key: str, material: Material, data: Data, fibres: bool, cracks: bool
+) -> tuple[Law, dict[str, Expr]]:
     given: dict[str, Any] = {name: getattr(material, name) for name in MATERIAL_NAMES}
     if data.axes:
         # Groups may give it instead. The check of its range finds any cell that they leave out.
         given["poisson"] = math.nan if material.poisson is None else material.poisson
+    if cracks:
+        given["toughness"] = math.nan if material.toughness is None else material.toughness
     if fibres:
         fibre, name = material.fibre, f"{key}.fibre.direction"
         direction = data.entries(name, fibre.direction, may_leave_plane=True) if fibre else [1.0]
@@ -86,7 +101,9 @@ def _region(key: str, material: Material, data: Data, fibres: bool) -> tuple[Law
                 f"{key}.{name}: cannot hold a gradient. Interpolate it into a function."
             )
     law: Law
-    if material.stress is None:
+    if cracks and material.is_linear:
+        law = Linear(names["modulus"])
+    elif material.stress is None:
         gamma = 2 if material.gamma == 2 else names["gamma"]
         law = StrainLimiting(names["modulus"], names["beta"], gamma)
     else:

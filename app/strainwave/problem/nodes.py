@@ -27,7 +27,7 @@ class Nodes:
         assembler: Assembler,
         keep: Callable[[PETSc.Object], PETSc.Object],
     ) -> None:
-        self._domain, self.space, self._assembler, self._keep = domain, space, assembler, keep
+        self.domain, self.space, self._assembler, self.keep = domain, space, assembler, keep
         self.cracked = anywhere(domain.comm, domain.seams.any())
         self.components: int = space.dofmap.bs
         self.count: int = space.dofmap.index_map.size_local + space.dofmap.index_map.num_ghosts
@@ -41,13 +41,13 @@ class Nodes:
 
     def share_sums(self, vector: la.Vector) -> None:
         """Give every copy of a shared dof the sum of their values."""
-        if self._domain.comm.size > 1:
+        if self.domain.comm.size > 1:
             vector.scatter_reverse(la.InsertMode.add)
             vector.scatter_forward()
 
     def summed(self, parts: Floats) -> Floats:
         """Likewise for an array, which is left as it is."""
-        if self._domain.comm.size == 1:
+        if self.domain.comm.size == 1:
             return parts
         self._scratch.array[:] = parts
         self.share_sums(self._scratch)
@@ -55,7 +55,7 @@ class Nodes:
 
     def share_maximum(self, array: Floats) -> None:
         """Give every copy of a shared node the largest of their values. It has a row for each."""
-        if self._domain.comm.size == 1:
+        if self.domain.comm.size == 1:
             return
         for column in [array] if array.ndim == 1 else array.T:
             with self._ghosted.localForm() as local:
@@ -88,7 +88,7 @@ class Nodes:
             return at_dofs
         split = self._split[self.space.dofmap.list[cells]]
         rows = np.flatnonzero(split.any(axis=1))
-        inwards = INWARDS * (basix.geometry(self._domain.mesh.basix_cell()).mean(axis=0) - points)
+        inwards = INWARDS * (basix.geometry(self.domain.mesh.basix_cell()).mean(axis=0) - points)
         beside = np.concatenate([points + inwards, points + 2 * inwards])
         inside = self._assembler.values(components, beside, cells[rows])
 
@@ -103,7 +103,7 @@ class Nodes:
     @cached_property
     def _split(self) -> Mask:
         """The dofs that have a twin on the crack's other face: all on the crack but its tips."""
-        domain = self._domain
+        domain = self.domain
         facets = domain.boundary[domain.seams]
         if domain.dim == 3:
             return self.on_facets(facets)  # A front's nodes then take the limit from inside.
@@ -121,7 +121,7 @@ class Nodes:
             index_map.ghosts.astype(PETSc.IntType),
             (index_map.size_local, index_map.size_global),
         )
-        return self._keep(PETSc.Vec().createGhost(ghosts, sizes, comm=self._domain.comm))
+        return self.keep(PETSc.Vec().createGhost(ghosts, sizes, comm=self.domain.comm))
 
     @cached_property
     def _scratch(self) -> la.Vector:

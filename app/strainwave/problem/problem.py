@@ -15,8 +15,9 @@ from strainwave.case.model import Case
 from strainwave.data.courses import Courses
 from strainwave.data.symbols import Data
 from strainwave.mesh.domain import Domain
-from strainwave.newton.system import Equations, Workspace
+from strainwave.newton.system import Workspace
 from strainwave.parallel import Floats, Indices, Mask
+from strainwave.problem.damage import Damage
 from strainwave.problem.dirichlet import Dirichlet
 from strainwave.problem.loads import Loads
 from strainwave.problem.mass import MassSolver
@@ -58,7 +59,12 @@ class Problem:
 
         self.data = Data(self.assembler, case.parameters, axes)
         self.rule = stress_rule(case, domain)
-        self.body, self.properties = build_body(case, domain, self.assembler, self.data, self.rule)
+        self.damage = Damage(self.assembler, self.nodes) if case.fracture else None
+        if self.damage:
+            self.field("damage")
+        self.body, self.properties = build_body(
+            case, domain, self.assembler, self.data, self.rule, self.damage
+        )
         self.law = self.body.law
         self.stress_rule = self.rule.points, self.rule.weights
         self.mass_rule = self.assembler.quadrature(self.body.mass_degree)
@@ -80,6 +86,23 @@ class Problem:
         if name not in self.cell_fields:
             self.cell_fields[name] = self.assembler.cell_function(shape)
         return self.cell_fields[name]
+
+    def keep_damage(self) -> None:
+        """Make the damage that was tried part of the state."""
+        assert self.damage
+        self.damage.before.array[:] = self.damage.now.array
+        self.damage.write(self.damage.now.array, self.fields["damage"])
+
+    def take_in_fields(self) -> None:
+        """To be called once `fields` have come from a checkpoint or another mesh."""
+        if self.damage:
+            self.damage.now.array[:] = self.damage.read(self.fields["damage"])
+            self.keep_damage()
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the sound material is."""
+        return all(material.is_linear for material in self.case.material.regions().values())
 
     def keep(self, petsc_object: PETSc.Object) -> PETSc.Object:
         """Destroy this object on `close`: in parallel, that cannot wait for the collector."""
@@ -107,22 +130,11 @@ class Problem:
             self.comm, self.assembler, self.matrix, held, self.keep, solver.tolerance, solver.petsc
         )
 
-    def equations(
-        self,
-        unknown: Field,
-        offset: Field,
-        strain: Expr,
-        residual: Callable[[Expr], ufl.Form],
-        has_mass: bool,
-    ) -> Equations:
-        last = self.body.strain(self.u)
-        return Equations(unknown, offset, self.law, strain, last, residual, self.rule, has_mass)
-
     @cached_property
     def material_fields(self) -> list[Expr]:
         """The functions that the law and the model read."""
         parts = [*self.properties.values()]
-        parts += [self.law.secant(self.body.rest)] * self.case.material.has_own_law
+        parts += [self.body.sound_law.secant(self.body.rest)] * self.case.material.has_own_law
         return list(extract_coefficients(ufl.as_vector(parts)))
 
     def cells_at(self, dofs: Mask) -> Indices:

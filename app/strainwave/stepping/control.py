@@ -63,6 +63,9 @@ class StepControl:
         passed = every > 0 and _index(level.t, every) > _index(start, every)
         level.is_frame = self._frames > 0 and (passed or self.finished(level))
 
+    def shorten(self, level: Level, end: float) -> None:
+        self._plan.planned_dt = (end - level.t) / 2
+
     def can_retry(self, level: Level, end: float) -> bool:
         """Halve the step after a failure, unless failures keep time from advancing."""
         usual = min(self._plan.planned_dt, self._time.end)

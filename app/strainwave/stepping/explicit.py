@@ -7,8 +7,9 @@ import numpy as np
 
 from strainwave.case.settings import Time
 from strainwave.errors import CaseError, SolveError
+from strainwave.fracture.growth import SHORTEST, Growth
 from strainwave.parallel import Floats, summed
-from strainwave.problem.level import Level, Memory
+from strainwave.problem.level import Level, Memory, Outcome
 from strainwave.problem.problem import Problem
 from strainwave.stepping.dashpots import LumpedDashpots
 from strainwave.stepping.lumped import InternalForce, LumpedLoads, lumped_masses
@@ -38,6 +39,7 @@ class ExplicitStepper:
         self._force, self._loads = InternalForce(problem, self._u), LumpedLoads(problem, lightness)
         self.limit = StepLimit(problem, memory, self._force, lightness, self.advice)
         self._viscosity = FrontViscosity(problem, memory, self._u)
+        self._growth = Growth(problem, memory, self._u) if problem.damage else None
         absorbs = problem.loads.absorbing is not None
         self._dashpots = LumpedDashpots(problem, lightness) if absorbs else None
 
@@ -55,11 +57,12 @@ class ExplicitStepper:
 
     @property
     def longest_step(self) -> float:
-        return SAFETY * self.limit.step / math.sqrt(1 + 2 * self._viscosity.most)
+        usual = self.stable_step
+        return self._growth.longest_step(usual, SHORTEST) if self._growth else usual
 
     @property
     def stable_step(self) -> float:
-        return self.longest_step
+        return SAFETY * self.limit.step / math.sqrt(1 + 2 * self._viscosity.most)
 
     @property
     def shock_loss(self) -> float:
@@ -77,15 +80,15 @@ class ExplicitStepper:
             raise SolveError(f"stopped at t = {level.t:.6g}: the new mesh cannot hold the strain.")
         level.lose(before - level.energy)
 
-    def step(self, level: Level, end: float) -> bool:
+    def step(self, level: Level, end: float) -> Outcome:
         problem, start, dt, held = self._problem, level.t, end - level.t, self._held
         if self._fixed and (fault := self.limit.fault(dt)):
             raise SolveError(f"stopped at t = {start:.6g}: time.step {fault}")
         self._loads.prepare(start, end)
         self._drift(dt)
         problem.dirichlet.advance(start, end, problem.u.array, self._u.array, self._held_v)
-        if not self._force.evaluate(self._viscosity.prepare(dt, self.limit.step), is_clear=True):
-            return False
+        if (outcome := self._find_forces(dt)) is not Outcome.DONE:
+            return outcome
 
         self._viscosity.keep_old_level()
         if self._dashpots:
@@ -104,7 +107,18 @@ class ExplicitStepper:
         self._record(level, kinetic)
         level.book(supplied, absorbed, supplied - absorbed - (level.energy - before))
         self.limit.watch(level)
-        return True
+        return Outcome.DONE
+
+    def _find_forces(self, dt: float) -> Outcome:
+        if growth := self._growth:
+            may_shorten = not self._fixed and dt > 1.5 * SHORTEST * self.stable_step
+            if (outcome := growth.follow(may_shorten)) is not Outcome.DONE:
+                return outcome
+        if not self._force.evaluate(self._viscosity.prepare(dt, self.limit.step), is_clear=True):
+            return growth.reject(Outcome.FAILED) if growth else Outcome.FAILED
+        if growth:
+            growth.accept(dt)
+        return Outcome.DONE
 
     def _settle(self, level: Level) -> bool:
         problem, free = self._problem, self._lightness > 0
@@ -122,7 +136,7 @@ class ExplicitStepper:
 
     def _record(self, level: Level, kinetic: float) -> None:
         measured = self._force.measured
-        level.kinetic, level.stored = kinetic, measured.stored
+        level.kinetic, level.stored, level.fracture = kinetic, measured.stored, measured.fracture
         level.max_strain, level.saturation = measured.max_strain, measured.saturation
         level.peak_strain = max(level.peak_strain, level.max_strain)
         self.limit.follow(measured.stiffening)

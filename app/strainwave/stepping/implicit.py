@@ -1,5 +1,6 @@
 """One implicit step, for any scheme of strainwave_forms.scheme."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
@@ -11,11 +12,13 @@ from dolfinx import la
 from strainwave.assembly.fused import Pass
 from strainwave.case.settings import Time
 from strainwave.errors import CaseError
+from strainwave.fracture.growth import SHORTEST, Growth
 from strainwave.measure.energy import Energies, Work
 from strainwave.newton.newton import Goal, Newton
+from strainwave.newton.system import Equations
 from strainwave.parallel import Floats, summed
 from strainwave.problem.initial import solve_initial_acceleration
-from strainwave.problem.level import Level, Memory
+from strainwave.problem.level import Level, Memory, Outcome
 from strainwave.problem.problem import Problem
 from strainwave.stepping.hht import HHT
 from strainwave.stepping.method import Method
@@ -43,11 +46,19 @@ class ImplicitStepper:
         self._trial, self._pace = self._method.trial, Pace(problem, memory)
         self.advice, self.stable_step = self._method.advice, math.inf
         self.dispersion, self.shock_loss = self._method.dispersion, self._method.shock_loss
-        self.local_error = 0.0
+        self.local_error, self._iterations = 0.0, 0
 
         trial, forms = self._trial, self._trial.forms
-        equations = problem.equations(
-            trial.a, trial.predicted_u, forms.implicit_strain(), forms.unknown_part, has_mass=True
+        equations = Equations(
+            trial.a,
+            trial.predicted_u,
+            problem.law,
+            forms.implicit_strain(),
+            problem.body.strain(problem.u),
+            forms.unknown_part,
+            problem.rule,
+            has_mass=True,
+            has_limit=not problem.is_linear,
         )
         self.newton = Newton(equations, problem.workspace)
         has_old_stress = not isinstance(forms.scheme.stress_weight, int)
@@ -62,6 +73,7 @@ class ImplicitStepper:
         self._known = problem.nodes.zeros()
         # With fixed steps on a fixed mesh, HHT has no use for the waves' pace.
         self._paced = self._adaptive or problem.case.adapts or bool(self.dispersion.tuned_courant)
+        self._growth = Growth(problem, memory, trial.u) if problem.damage else None
         self._set_up_measurements()
 
     @property
@@ -70,6 +82,14 @@ class ImplicitStepper:
 
     @property
     def longest_step(self) -> float:
+        return (
+            self._growth.longest_step(self._wave_step, SHORTEST)
+            if self._growth
+            else self._wave_step
+        )
+
+    @property
+    def _wave_step(self) -> float:
         return self._method.courant / self._pace.rate
 
     def start(self, level: Level) -> None:
@@ -82,28 +102,27 @@ class ImplicitStepper:
         self._measure_level(level)
         level.lose(before - level.energy)
 
-    def step(self, level: Level, end: float) -> bool:
+    def step(self, level: Level, end: float) -> Outcome:
         method, measured, dt, last_dt = self._method, self._energies, end - level.t, level.dt
         self._dt.value = dt
         self._trial.predict(level.t, end, level.acceleration_lag)
         weight = method.prepare(dt, self._pace.speed)
         load = self._mean_load(level.t, end)
         lead = weight * self._problem.loads.smooth_change(level.t, end) if weight else None
-        known = self._known_loads(load, lead, level.t, end)
-        gain, iterations = float(self._trial.to_u.value), 0
-        while True:
-            forces = self._with_old_stress(known)
-            if not self.newton.solve(Goal(forces, self._force_scale, gain, self._is_admissible)):
-                return False
-            iterations += self.newton.iterations
+        known, self._iterations = self._known_loads(load, lead, level.t, end), 0
+        for tries in itertools.count():
+            if (outcome := self._converge(known, dt, anew=not tries)) is not Outcome.DONE:
+                return outcome
             if not method.needs_more(measured, level):
                 break
+        if self._growth:
+            self._growth.accept(dt)
         before = level.numerical
         self._book_energy(level, dt, load, lead)
         method.leave(measured, level.numerical - before, dt, self._pace.rate)
         self._trial.accept()
         level.t, level.dt, level.step = end, dt, level.step + 1
-        level.newton, self.shock_loss = iterations, method.shock_loss
+        level.newton, self.shock_loss = self._iterations, method.shock_loss
         level.acceleration_lag = self._trial.forms.scheme.acceleration_lag * dt
         if self._paced:
             self._pace.follow(measured.read(Activity), level)
@@ -111,7 +130,19 @@ class ImplicitStepper:
             self._estimate_error(dt)
         if method.arrive(level, last_dt, self._pace.speed):
             self.newton.forget_jacobian()
-        return True
+        return Outcome.DONE
+
+    def _converge(self, known: Floats | None, dt: float, anew: bool) -> Outcome:
+        if not self._growth:
+            return Outcome.DONE if self._solve(known) else Outcome.FAILED
+        may_shorten = self._adaptive and dt > 1.5 * SHORTEST * self._wave_step
+        return self._growth.alternate(partial(self._solve, known), None, may_shorten, anew)
+
+    def _solve(self, known: Floats | None, fall: float = 0.0) -> bool:
+        forces, gain = self._with_old_stress(known), float(self._trial.to_u.value)
+        solved = self.newton.solve(Goal(forces, self._force_scale, gain, self._is_admissible, fall))
+        self._iterations += self.newton.iterations
+        return solved
 
     def _measure_level(self, level: Level) -> bool:
         self._trial.u.array[:] = self._problem.u.array

@@ -20,6 +20,7 @@ class Strained(NamedTuple):
     max_strain: float
     saturation: float
     stiffening: float
+    fracture: float = 0.0
 
 
 class InternalForce:
@@ -35,8 +36,16 @@ class InternalForce:
             body.internal_force(body.stress(u), problem.test),
             u,
             [body.model.volume * body.law.energy(strain)],
-            [ufl.inner(strain, strain), body.law.saturation(strain), stiffening(body, u)],
+            [
+                ufl.inner(*[body.law.measure(strain)] * 2),
+                body.law.saturation(strain),
+                stiffening(body, u),
+            ],
             problem.rule,
+            problem.damage.now if problem.damage else None,
+        )
+        self._cracks = body.cracks and problem.summary(
+            lambda: ({"all": body.crack_energy()}, {}), True
         )
 
     def evaluate(
@@ -47,8 +56,11 @@ class InternalForce:
         if not is_clear:
             self.values[:] = 0.0
         stored, *maxima = self._sweep(self.values)
+        cracks = self._cracks()["all"] if self._cracks else 0.0
         square, saturation, stiffer = most(comm, maxima)
-        self.measured = Strained(total(comm, stored), max(square, 0) ** 0.5, saturation, stiffer)
+        self.measured = Strained(
+            total(comm, stored), max(square, 0) ** 0.5, saturation, stiffer, cracks
+        )
         if add_more:
             add_more(self.values)
         self._problem.nodes.share_sums(self._vector)

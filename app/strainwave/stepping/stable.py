@@ -16,7 +16,7 @@ from strainwave.stepping.newmark import TrialLevel
 from strainwave.stepping.tuning import PhaseTuning
 from strainwave_forms.algebra import Expr
 from strainwave_forms.phase import Dispersion
-from strainwave_forms.stable import LINEAR, Losses, losses, stable
+from strainwave_forms.stable import LINEAR, Cracking, Losses, cracking, losses, stable
 
 ROUND_OFF = 1e-13
 
@@ -31,6 +31,7 @@ class _Kept:
 class Stable(Method):
     def __init__(self, problem: Problem, time: Time, memory: Memory, dt: Expr) -> None:
         self._problem, self._kept = problem, memory.record(_Kept)
+        self._cracks = bool(problem.damage)
         self._uniform, self._tries = problem.assembler.constant(0.0), 0
         self._tuning, excess = PhaseTuning(problem, memory), problem.assembler.cell_function()
         self.trial = TrialLevel(problem, self._tuning.body, stable(self._uniform + excess))
@@ -42,7 +43,7 @@ class Stable(Method):
         self.shock_loss = self._kept.shock_loss
 
     def records(self) -> list[Callable[[], tuple]]:
-        return [partial(losses, self._step)]
+        return [partial(kind, self._step) for kind in (losses, cracking)[: 1 + self._cracks]]
 
     def settle(self) -> None:
         self._tuning.tune()
@@ -55,8 +56,10 @@ class Stable(Method):
 
     def needs_more(self, measured: Energies, level: Level) -> bool:
         """If the step gained energy, raise theta for another try. At 1 it cannot gain any."""
-        gained, excess = -self.loss(measured, level, 0.0), float(self._uniform.value)
-        coupling = measured.read(Losses).coupling
+        (power, coupling, *_), excess = measured.read(Losses), float(self._uniform.value)
+        # Theta acts on the strain's part of the step, which is at the new damage.
+        released, stored = measured.read(Cracking) if self._cracks else (0.0, level.stored)
+        gained = measured.last.stored - stored - (power - released)
         if gained <= ROUND_OFF * measured.last.stored or excess >= 0.5 or coupling <= 0:
             return False
         self._tries += 1
@@ -65,7 +68,8 @@ class Stable(Method):
         return True
 
     def loss(self, measured: Energies, level: Level, supplied: float) -> float:
-        return measured.read(Losses).power - (measured.last.stored - level.stored)
+        gain = measured.last.stored - level.stored + (measured.last.fracture - level.fracture)
+        return measured.read(Losses).power - gain
 
     def leave(self, measured: Energies, loss: float, dt: float, rate: float) -> None:
         kept, (_, coupling, gain, in_shocks) = self._kept, measured.read(Losses)

@@ -86,7 +86,8 @@ class FrontViscosity:
         if damped:
             needed = MOST_EXCESS if wanted > FREE_EXCESS else FREE_EXCESS
             alert.most_excess = max(alert.most_excess, needed)
-            alert.shock_loss += self._in_shocks()["in_shocks"]
+        if damped and not (step % STEPS_BETWEEN or self._problem.is_linear):
+            alert.shock_loss += STEPS_BETWEEN * self._in_shocks()["in_shocks"]
 
     def _is_rough(self, loudness: Sequence[float], steps_per_crossing: float) -> bool:
         """Whether the acceleration changes by much of its size while a wave crosses a node."""

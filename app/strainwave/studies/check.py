@@ -7,6 +7,7 @@ from mpi4py import MPI
 from strainwave.case.model import Case
 from strainwave.case.rules import signals_of
 from strainwave.case.settings import Time
+from strainwave.fracture.advice import in_words
 from strainwave.output.observers import Observers
 from strainwave.problem.material import has_lumped_mass
 from strainwave.problem.problem import Problem
@@ -14,6 +15,7 @@ from strainwave.simulation import Simulation
 from strainwave.stepping.control import COURANT
 from strainwave.stepping.explicit import ExplicitStepper
 from strainwave.stepping.lightening import longest_courant
+from strainwave.stepping.schedule import FEWEST_STEPS, Waves
 
 SECONDS = {"stable": (5e-4, 3e-7), "explicit": (2e-4, 1.5e-8)}
 """Roughly what a step costs: in all, and for each unknown at degree 1."""
@@ -27,7 +29,7 @@ def report(case: Case, comm: MPI.Intracomm) -> str:
         adapts = ", before adapting" if case.adapts else ""
         lines = {"unknowns": f"{problem.unknowns} ({cells}{adapts})"}
         lines |= _steps(simulation, case.time) if case.time else {"steps": "none (static)"}
-        if case.time is None or case.initial.preloaded:
+        if case.starts_in_equilibrium:
             nearness = "not known before the static solve"
         elif case.material.has_own_law:
             nearness = "the law is finite and rising at the initial data"
@@ -36,8 +38,13 @@ def report(case: Case, comm: MPI.Intracomm) -> str:
         if case.exact:
             nearness = f"the exact solution reaches {simulation.data_saturation:.1%} of it"
         lines["strain limit"] = nearness
-        waves = simulation.loop.look_ahead().nodes_per_wavelength() if simulation.loop else []
-    facts = [f"{name + ':':16}{text}" for name, text in lines.items()]
+        waves = []
+        if loop := simulation.loop:
+            loop.prepare(is_start=False)
+            lines |= in_words(loop.cracks.facts()) if loop.cracks else {}
+            if isinstance(loop.schedule, Waves):
+                waves = loop.schedule.resolution.nodes_per_wavelength()
+    facts = [f"{name + ':':15} {text}" for name, text in lines.items()]
     facts += [f"nodes per wavelength: {line}" for line in waves]
     for key, signal in signals_of(case).items():
         facts.append(f"{'signal:':16}{key}, from {signal.file.name}")
@@ -46,6 +53,9 @@ def report(case: Case, comm: MPI.Intracomm) -> str:
 
 
 def _steps(simulation: Simulation, time: Time) -> dict[str, str]:
+    if simulation.case.analysis == "quasi-static":
+        count = f"{time.fixed_steps} of {time.step:g}" if time.step else f"{FEWEST_STEPS} or more"
+        return {"steps": f"{count} (quasi-static)"}
     problem, scales = simulation.problem, simulation.problem.scales
     courant = min(COURANT, 1 if time.scheme == "hht" else longest_courant(problem))
     steps = {"stable": courant / scales.rate, "explicit": _explicit_step(problem)}

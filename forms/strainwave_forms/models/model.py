@@ -60,6 +60,10 @@ class Model(ABC):
     def components(cls) -> int:
         return len(cls.axes) or 1
 
+    @abstractmethod
+    def first_signed_measure(self) -> int:
+        """The entries of B from this one on tell tension from compression."""
+
     @property
     def volume(self) -> Expr:
         """Of the body, for each unit of the mesh's."""

@@ -19,6 +19,9 @@ class Scalar(Model):
     def moduli(self) -> tuple[Expr, Expr, Expr]:
         return 1, 1, 1
 
+    def first_signed_measure(self) -> int:
+        return 0 if len(self.x) == 1 else len(self.x)
+
     def wave_modulus(self, u: Expr) -> Expr:
         return 1
 

@@ -44,6 +44,24 @@ class Solid(Model):
         terms = [weight * entry * ufl.as_matrix(part.tolist()) for (weight, part), entry in pairs]
         return self.tensor(gradient, value), sum(terms[1:], terms[0])
 
+    def first_signed_measure(self) -> int:
+        return 3 if len(self.axes) == 2 else 5
+
+    def tensor_of(self, strain: Expr) -> Expr:
+        """The 3 x 3 strain that has these measures."""
+        terms = [
+            entry / (weight * float((part**2).sum())) * ufl.as_matrix(part.tolist())
+            for (weight, part), entry in zip(self._isotropic_parts(), strain, strict=False)
+        ]
+        return sum(terms[1:], terms[0])
+
+    def conjugate_of(self, stress: Expr) -> list[Expr]:
+        """The entries that do the work of a 3 x 3 stress on the measures, but for the fibre's."""
+        parts = self._isotropic_parts()
+        return [
+            _contracted(part, stress) / (weight * float((part**2).sum())) for weight, part in parts
+        ]
+
     def moduli(self) -> tuple[Expr, Expr, Expr]:
         dim, fibre = len(self.axes), self.properties.get("fibre_share", 0)
         shear = 1 / (2 + 2 * self.properties["poisson"])
@@ -73,12 +91,15 @@ class Solid(Model):
             motions[f"turn about {'xyz'[3 - i - j]}"] = turn
         return motions
 
-    def _parts(self) -> list[tuple[Expr, np.ndarray]]:
-        """B is weight * part : strain, for each of these."""
+    def _isotropic_parts(self) -> list[tuple[Expr, np.ndarray]]:
         poisson = self.properties["poisson"]
         shear = 1 / ufl.sqrt(1 + poisson)
-        parts = [(shear, part) for part in DEVIATORS[: 3 if len(self.axes) == 2 else 5]]
-        parts.append((1 / ufl.sqrt(3 - 6 * poisson), np.eye(3)))
+        parts = [(shear, part) for part in DEVIATORS[: self.first_signed_measure()]]
+        return [*parts, (1 / ufl.sqrt(3 - 6 * poisson), np.eye(3))]
+
+    def _parts(self) -> list[tuple[Expr, np.ndarray]]:
+        """B is weight * part : strain, for each of these."""
+        parts = self._isotropic_parts()
         if "fibre_share" in self.properties:
             fibre = self.properties["fibre_direction"]
             weight = ufl.sqrt(self.properties["fibre_share"] + TINY**2)

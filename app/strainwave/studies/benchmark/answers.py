@@ -53,7 +53,7 @@ def small(bench: Bench) -> Iterator[str]:
 
 
 def pyclaw(bench: Bench) -> Iterator[str]:
-    if subprocess.run([bench.rivals, "-c", "import clawpack"], capture_output=True).returncode:
+    if not bench.has_rival("clawpack"):
         yield "PyClaw is not installed for the Python that --rivals names, so it is left out."
         return
     yield "Impact: seconds after the imports, to reach the mean strain error of PyClaw's 400 cells"

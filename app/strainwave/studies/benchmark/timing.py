@@ -54,6 +54,10 @@ class Bench:
     rivals: str
     """A Python that has the other codes."""
 
+    def has_rival(self, module: str) -> bool:
+        probe = f"import importlib.util as u, sys; sys.exit(not u.find_spec('{module}'))"
+        return not subprocess.run([self.rivals, "-c", probe]).returncode
+
     def best(self, *sides: Callable[[], Timing]) -> list[Timing]:
         rounds = [[side() for side in sides] for _ in range(self.repeats)]
         return [

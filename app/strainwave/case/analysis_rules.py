@@ -1,0 +1,67 @@
+"""Checks that a case's keys suit its analysis, and its fracture."""
+
+from strainwave.case.data import data_of
+from strainwave.case.fields import BadKey
+from strainwave.case.signal import Signal
+from strainwave.case.tables import Tables
+
+
+def check_analysis(case: Tables) -> None:
+    if case.analysis != "static" and case.time is None:
+        raise BadKey(
+            "time.end", f'a {case.analysis} case needs it. Add it, or set analysis = "static".'
+        )
+    if case.analysis != "dynamic" and (unused := _needing_inertia(case) + _needing_time(case)):
+        raise BadKey(
+            min(unused), f'has no effect when analysis = "{case.analysis}". Remove one of them.'
+        )
+    if case.fracture:
+        _check_fracture(case)
+        return
+    for prefix, material in case.material.regions().items():
+        if material.toughness is not None:
+            raise BadKey(f"{prefix}.toughness", "has no effect without [fracture]. Add its length.")
+
+
+def _needing_inertia(case: Tables) -> list[str]:
+    keys = [f"initial.{key}" for key in case.initial.model_fields_set]
+    keys += [f"boundary.{name}.absorbing" for name, part in case.conditions() if part.absorbing]
+    if case.analysis == "static":
+        return keys
+    keys = [key for key in keys if not (key == "initial.displacement" and case.initial.preloaded)]
+    return keys + [f"time.{key}" for key in case.time.given("scheme")] if case.time else keys
+
+
+def _needing_time(case: Tables) -> list[str]:
+    if case.analysis != "static":
+        return []
+    keys = case.given("time") + [f"output.{key}" for key in case.output.given("checkpoint_every")]
+    keys += [
+        f"boundary.{name}.velocity" for name, part in case.conditions() if part.kind == "velocity"
+    ]
+    return keys + [key for key, value, _ in data_of(case) if isinstance(value, Signal)]
+
+
+def _check_fracture(case: Tables) -> None:
+    fracture, dim = case.fracture, case.mesh.dim
+    assert fracture
+    if case.time is None:
+        raise BadKey("fracture", 'cracks grow in steps. Set analysis = "quasi-static", and [time].')
+    if case.time.scheme == "hht":
+        raise BadKey("time.scheme", '"hht" cannot grow cracks. Use "stable" or "explicit".')
+    if case.exact:
+        raise BadKey("exact", "no load is derived for a damaged body. Remove it, or [fracture].")
+    if case.output.j_integral:
+        raise BadKey("output.j_integral", "is for a crack that stands. Remove it, or [fracture].")
+    own, *groups = case.material.regions().values()
+    if own.toughness is None and (not groups or any(g.toughness is None for g in groups)):
+        raise BadKey("material.toughness", "is required by [fracture]. Add it.")
+    if fracture.cracks and dim != 2:
+        raise BadKey(
+            "fracture.cracks", "are segments in 2D. Mesh the crack, or give fracture.damage."
+        )
+    if not case.model_type.axes and fracture.given("split"):
+        if dim > 1 and fracture.split != "none":
+            raise BadKey("fracture.split", "has no effect, since this is all shear. Remove it.")
+        if fracture.split == "spectral":
+            raise BadKey("fracture.split", 'on a bar, "spectral" is the default split. Remove it.')

@@ -1,0 +1,25 @@
+"""The [fracture] table."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from strainwave.case.fields import BadKey, Pair, Positive, Table, Value
+
+
+class Fracture(Table):
+    """Cracks that start and grow, as a phase field. The material needs a `toughness`."""
+
+    length: Positive
+    model: Literal["AT1", "AT2"] = "AT1"
+    split: Literal["volumetric", "spectral", "none"] = "volumetric"
+    cracks: Annotated[tuple[tuple[Pair, Pair], ...], Field(max_length=10_000)] = ()
+    damage: Value = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for start, end in self.cracks:
+            if math.dist(start, end) < 1e-60:
+                raise BadKey("cracks", f"a crack starts and ends at {list(start)}. Lengthen it.")
+        return self

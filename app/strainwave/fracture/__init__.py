@@ -1,0 +1,1 @@
+"""Growing cracks: their damage, its solver, and its alternation with the displacement."""

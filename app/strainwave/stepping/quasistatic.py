@@ -1,0 +1,153 @@
+"""One step from equilibrium to equilibrium."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from strainwave.case.settings import Time
+from strainwave.errors import SolveError
+from strainwave.fracture.growth import MOST_GROWTH, Growth
+from strainwave.parallel import Floats, summed, total
+from strainwave.problem.level import Level, Memory, Outcome
+from strainwave.problem.problem import Problem
+from strainwave.stepping.equilibrium import Equilibrium
+from strainwave.stepping.schedule import FEWEST_STEPS
+from strainwave_forms.damage import Damaged
+
+SHORTEST = 1 / 64
+"""Of the longest step. A crack that is still too fast for that is jumping."""
+
+
+@dataclass
+class Jumps:
+    """Steps in which a crack ran with no further load, and the energy that waves would have got."""
+
+    jumps: int = 0
+    jump_loss: float = 0.0
+    peak_force: float = 0.0
+
+
+class QuasiStaticStepper:
+    """A Stepper. Its `v` is the last step's mean velocity, and `a` is 0."""
+
+    advice, local_error, stable_step = "", 0.0, math.inf
+
+    def __init__(self, problem: Problem, time: Time, memory: Memory) -> None:
+        self._problem, self._kept, self._held = (
+            problem,
+            memory.record(Jumps),
+            problem.dirichlet.dofs,
+        )
+        self._equilibrium = Equilibrium(problem, recurs=True)
+        self._u, body = self._equilibrium.u, problem.body
+        self._usual, self._adaptive = time.end / FEWEST_STEPS, time.step is None
+        self._growth = Growth(problem, memory, self._u) if problem.damage else None
+        u, test, dx = (
+            self._u,
+            problem.test,
+            problem.assembler.measure(problem.cells_at(problem.dirichlet.mask)),
+        )
+        self._add_forces = problem.assembler.vector(
+            lambda: body.internal_force(body.stress(u), test, dx)
+        )
+
+    @property
+    def longest_step(self) -> float:
+        return self._growth.longest_step(self._usual, SHORTEST) if self._growth else self._usual
+
+    def start(self, level: Level) -> None:
+        self._problem.v.array[:] = self._problem.a.array[:] = 0.0
+        self._u.array[:] = self._problem.u.array
+        self._equilibrium.energies.measure()
+        self._equilibrium.energies.record(level)
+
+    def adopt(self, level: Level) -> None:
+        before, self._u.array[:] = level.energy, self._problem.u.array
+        if not self._solve(self._problem.loads.vector(level.t)):
+            raise SolveError(f"stopped at t = {level.t:.6g}: the new mesh finds no equilibrium.")
+        self._problem.u.array[:] = self._u.array
+        self._equilibrium.energies.record(level)
+        level.lose(before - level.energy)
+
+    def step(self, level: Level, end: float) -> Outcome:
+        problem, equilibrium, u, dt = self._problem, self._equilibrium, self._u.array, end - level.t
+        loads, old = problem.loads.vector(end), problem.u.array
+        steady = not self._growth or self._growth.last <= MOST_GROWTH
+        u[:], equilibrium.iterations = old + steady * min(dt, 2 * level.dt) * problem.v.array, 0
+        problem.dirichlet.advance(level.t, end, old, u, problem.nodes.zeros())
+        if not self._solve(loads):
+            return Outcome.FAILED
+        # The data change first, which does the work that the body stores. Then cracks grow.
+        work = equilibrium.energies.last.stored - level.stored
+        if self._growth:
+            elastic = u.copy()
+            may_shorten = self._adaptive and dt > 1.5 * SHORTEST * self._usual
+            outcome = self._growth.alternate(
+                partial(self._solve_holding, loads, end),
+                partial(equilibrium.potential, loads),
+                may_shorten,
+            )
+            if outcome is not Outcome.DONE:
+                return outcome
+            work += total(problem.comm, loads @ (u - elastic))
+            self._growth.accept(dt)
+        before, problem.v.array[:] = level.energy, (u - old) / dt
+        old[:] = u
+        level.t, level.dt, level.step, level.newton = (
+            end,
+            dt,
+            level.step + 1,
+            equilibrium.iterations,
+        )
+        equilibrium.energies.record(level)
+        self._book(level, work, work - (level.energy - before) if self._growth else 0.0)
+        return Outcome.DONE
+
+    def _book(self, level: Level, work: float, lost: float) -> None:
+        if self._growth and self._growth.last > MOST_GROWTH and lost > 0:
+            self._kept.jumps, self._kept.jump_loss = (
+                self._kept.jumps + 1,
+                self._kept.jump_loss + lost,
+            )
+            level.book(work, lost, 0.0)
+        else:
+            level.book(work, 0.0, lost)
+
+    def _solve(self, loads: Floats) -> bool:
+        kept = self._kept
+        if not self._equilibrium.solve(loads, kept.peak_force):
+            return False
+        forces = self._forces()[self._held]
+        (square,) = summed(self._problem.comm, [forces @ forces + loads @ loads])
+        kept.peak_force = max(kept.peak_force, math.sqrt(square))
+        return True
+
+    def _solve_holding(self, loads: Floats, t: float, fall: float) -> bool:
+        """A force on a fragment has no equilibrium, but for the stiffness that cracks keep."""
+        if not self._equilibrium.solve(loads, self._kept.peak_force, fall):
+            return False
+        measured = self._equilibrium.energies.last
+        if self._problem.loads.sources and self._loose() > max(
+            measured.stored / 2, measured.fracture
+        ):
+            raise SolveError(
+                f"stopped before t = {t:.6g}: the body breaks through, and nothing then balances "
+                'its load. Prescribe a displacement instead, or set analysis = "dynamic".'
+            )
+        return True
+
+    def _forces(self) -> Floats:
+        """This rank's part of the internal force, which is whole only at held dofs."""
+        self._add_forces(forces := self._problem.nodes.zeros())
+        return forces
+
+    def _loose(self) -> float:
+        return self._residual_energy()["loose"]
+
+    @cached_property
+    def _residual_energy(self) -> Callable[[], dict[str, float]]:
+        body, u = self._problem.body, self._u
+        law = body.law
+        assert isinstance(law, Damaged)
+        return self._problem.summary(lambda: ({"loose": law.residual_energy(body.strain(u))}, {}))
