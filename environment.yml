@@ -17,6 +17,7 @@ dependencies:
   - numpy>=2
   - pydantic>=2.10,<3
   - scipy>=1.13
+  - tomli-w>=1.0
   - tqdm>=4.66
   - hypothesis
   - pytest

@@ -42,7 +42,8 @@ def test_two_pulses_break_a_bar_where_they_meet(scheme):
             )
         )
     )
-    assert broken(states[-1])[:, 0] == pytest.approx(0.5, abs=0.02)
+    x = broken(states[-1])[:, 0]
+    assert x.mean() == pytest.approx(0.5, abs=1e-3) and np.ptp(x) < 4 * 0.02
     first = next(state.t for state in states if state.fracture)
     assert first == pytest.approx(0.5 + 0.5 / np.pi * np.arcsin(1.4**-0.5), abs=0.005)
     assert imbalance(states) < 1e-6

@@ -46,7 +46,7 @@ def cell_sizes(grid, measure):
 def test_files_have_their_fixed_names_and_columns(tmp_path):
     result = sw.run(case("impact", mesh__cells=20, output__frames=3), tmp_path)
     assert result == summary(tmp_path)
-    assert (result["format"], result["status"], result["time"]) == (1, "done", 0.471691)
+    assert (result["format"], result["status"], result["time"]) == (2, "done", 0.471691)
     assert result["case"]["material"]["gamma"] == 2
     history, final = table(tmp_path / "history.csv"), table(tmp_path / "final.csv")
     assert (

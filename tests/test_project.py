@@ -12,7 +12,7 @@ import tomllib
 import pytest
 
 import strainwave as sw
-from helpers import ROOT, TABLES, command
+from helpers import ROOT, TABLES, command, succeed
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 BLOCK = re.compile(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -30,11 +30,16 @@ EXAMPLES = {
 }
 
 
-def each(paths, slow):
-    return [pytest.param(p, id=p.stem, marks=[pytest.mark.slow] * (p.stem == slow)) for p in paths]
+def each(paths, *slow):
+    return [pytest.param(p, id=p.stem, marks=[pytest.mark.slow] * (p.stem in slow)) for p in paths]
 
 
-@pytest.mark.parametrize("page", each((p for p in PAGES if "```" in p.read_text()), "tutorial"))
+@pytest.mark.parametrize(
+    "page",
+    each(
+        (p for p in PAGES if "```" in p.read_text()), "tutorial", "fitting", "studies", "fracture"
+    ),
+)
 def test_every_snippet_runs(page, tmp_path):
     with contextlib.chdir(tmp_path):
         for name, language, code in BLOCK.findall(page.read_text()):
@@ -44,7 +49,7 @@ def test_every_snippet_runs(page, tmp_path):
                 (tmp_path / "snippet.py").write_text(code)
                 runpy.run_path("snippet.py")
             else:
-                for line in code.splitlines():
+                for line in code.replace("\\\n", "").splitlines():
                     program, *arguments = shlex.split(line.removeprefix("scripts/with-env"))
                     result = command(*arguments)
                     assert (program, result.status) == ("strainwave", 0), result.err
@@ -59,8 +64,31 @@ def test_every_example_runs(path, tmp_path, monkeypatch, capsys):
     assert expected in capsys.readouterr().out
 
 
+COARSE = ["time.end=2e-5", "mesh.cells=[60, 24]", "fracture.length=4e-3"]
+GALLERY = {
+    "paper": ([], "example 2, l2"),
+    "tone_burst": ([], "error is 0."),
+    "viscous_front": ([], "error is 0."),
+    "point_force": (["time.end=0.3", "mesh.cells=16"], "error is"),
+    "griffith": (["mesh.cells=[36, 12]", "time.step=0.75"], "runs by t = 1.5"),
+    "miehe": (["adapt.levels=0", "time.step=0.25"], "shear: the peak is 0."),
+    "kalthoff": (["mesh.cells=24", "fracture.length=8e-3", "material.toughness=4e4"], "leaves at"),
+    "borden": (COARSE, "of Rayleigh's speed"),
+    "limited_crack": (["mesh.cells=[20, 10]", "fracture.length=0.2", "output.frames=9"], "beta 2"),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", GALLERY)
+def test_every_picture_of_the_gallery_is_drawn(name, tmp_path):
+    (changes, expected), script = GALLERY[name], f"examples/gallery/{name}.py"
+    assert expected in succeed(tmp_path / "figure.png", *changes, program=[ROOT / script]).out
+    assert (tmp_path / "figure.png").exists()
+    assert script in (ROOT / "docs" / "gallery.md").read_text()
+
+
 def test_every_key_and_public_name_is_documented():
-    pages = ("case", "meshes", "signals", "solids", "python")
+    pages = ("case", "meshes", "signals", "solids", "fracture", "python")
     text = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in pages)
     words = set(re.findall(r"\w+", " ".join(re.findall("`(.+?)`", text))))
     assert {key for table in TABLES for key in table.model_fields} - words == set()

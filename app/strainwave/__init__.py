@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from strainwave.api import State, simulate, solve
     from strainwave.case.conditions import (
         Absorbing,
+        Acceleration,
         Displacement,
         Exact,
         Initial,
@@ -32,9 +33,12 @@ if TYPE_CHECKING:
     from strainwave.errors import CaseError, OutputError, SolveError, StrainwaveError
     from strainwave.riemann import solve_riemann
     from strainwave.runner import run
+    from strainwave.studies.fit import fit
+    from strainwave.studies.sweep import sweep
 
 __all__ = [
     "Absorbing",
+    "Acceleration",
     "Adapt",
     "Box",
     "Case",
@@ -64,17 +68,21 @@ __all__ = [
     "Time",
     "Traction",
     "Velocity",
+    "fit",
     "load_case",
     "run",
     "simulate",
     "solve",
     "solve_riemann",
+    "sweep",
 ]
 
 _HOMES = {
     "load_case": "case.load",
     "solve_riemann": "riemann",
     "run": "runner",
+    "fit": "studies.fit",
+    "sweep": "studies.sweep",
     "Case": "case.model",
     "Fracture": "case.fracture",
     "Signal": "case.signal",
@@ -90,7 +98,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'strainwave' has no attribute {name!r}")
     home = _HOMES.get(name, "case.conditions")
-    if home in ("api", "runner"):
+    if home.startswith(("api", "runner", "studies")):
         environment = importlib.import_module("strainwave.environment")
         environment.require_dolfinx()
         environment.warn_of_mismatched_launch()

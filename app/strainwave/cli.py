@@ -131,6 +131,26 @@ def _parser() -> argparse.ArgumentParser:
     converge.add_argument("--levels", type=int, default=4, help="number of meshes (default: 4)")
     converge.add_argument("--out", type=Path, metavar="DIR", help="also save a table and a figure")
 
+    def repeated(sub: argparse.ArgumentParser, flag: str, form: str, text: str) -> None:
+        sub.add_argument(
+            flag, action="append", required=True, metavar=form, help=f"{text}; repeat it"
+        )
+
+    sweep = command("sweep", "run a case over a grid of values, or continue that", takes_case=True)
+    repeated(sweep, "--over", "KEY=[V1,V2,...]", "a dotted key and its values")
+    sweep.add_argument(
+        "--jobs", type=int, metavar="N", help="cases at a time (default: one a core)"
+    )
+
+    fit = command("fit", "fit a case's numbers to measured traces", takes_case=True)
+    repeated(fit, "--vary", "KEY=START", "a dotted key and a guess")
+    repeated(fit, "--match", "COLUMN=FILE", "a column of the results, and a file or a {signal}")
+    for name, study in (("sweep", sweep), ("fit", fit)):
+        study.add_argument(
+            "--out", type=Path, metavar="DIR", help=f"default: the case's name, then -{name}"
+        )
+        study.add_argument("--overwrite", action="store_true", help=f"replace the {name} there")
+
     plot = command("plot", "draw figures and an animation from a finished or stopped run")
     plot.add_argument("folder", type=Path, metavar="DIR")
     plot.add_argument(

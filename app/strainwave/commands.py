@@ -2,11 +2,13 @@
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
 from strainwave.case.load import load_case, parse_setting
 from strainwave.case.model import Case
+from strainwave.errors import CaseError, SolveError
 from strainwave.fracture.advice import in_words
 from strainwave.parallel import on_every_rank, on_root
 from strainwave.runner import run as run_case
@@ -52,6 +54,52 @@ def converge(options: Namespace) -> bool:
     return True
 
 
+def sweep(options: Namespace) -> bool:
+    from strainwave.studies.sweep import sweep as sweep_case
+
+    over = _settings(options.over, "--over", "material.beta=[0,0.5,1]")
+    for key, value in over.items():
+        # A shell takes the quotes off words.
+        if (
+            isinstance(value, str)
+            and value.startswith("[")
+            and value.endswith("]")
+            and "(" not in value
+        ):
+            over[key] = [parse_setting(f"{key}={word}")[1] for word in value[1:-1].split(",")]
+    folder = options.out or Path(f"{options.case.stem}-sweep")
+    rows = sweep_case(_case(options), over, folder, jobs=options.jobs, overwrite=options.overwrite)
+    failed, table = [row for row in rows if row["status"] == "failed"], folder / "sweep.csv"
+    done = sum(row["status"] == "done" for row in rows)
+    if done + len(failed) < len(rows):
+        _say(f"Interrupted with {done} of {len(rows)} done. The same command continues.")
+        return False
+    if failed:
+        raise SolveError(
+            f"{len(failed)} of {len(rows)} cases failed, and the rest are done: see {table}. "
+            f"{failed[0]['folder']}: {failed[0]['error']}"
+        )
+    _say(f"Done: {done} cases. Their table is {table}")
+    return True
+
+
+def fit(options: Namespace) -> bool:
+    from strainwave.studies.fit import fit as fit_case
+
+    vary = _settings(options.vary, "--vary", "material.beta=0.5")
+    match = _settings(options.match, "--match", "gauge.strain=record.csv")
+    folder = options.out or Path(f"{options.case.stem}-fit")
+    result = fit_case(_case(options), vary, match, folder, overwrite=options.overwrite)
+    for key, value in result["values"].items():
+        error = result["standard_errors"][key]
+        _say(
+            f"{key} = {value:.6g} "
+            + ("(not fixed by the data)" if error is None else f"+- {error:.2g}")
+        )
+    _say(f"Results are in {folder}")
+    return True
+
+
 def plot(options: Namespace) -> bool:
     from strainwave.plots.run import plot_run
 
@@ -72,6 +120,14 @@ def _case(options: Namespace) -> Case:
     return on_every_rank(
         COMM, lambda: load_case(options.case, dict(map(parse_setting, options.set)))
     )
+
+
+def _settings(given: list[str], flag: str, example: str) -> dict[str, Any]:
+    pairs = [parse_setting(setting, flag, example) for setting in given]
+    for index, (key, _) in enumerate(pairs):
+        if key in dict(pairs[:index]):
+            raise CaseError(f"{flag} {key}: is given twice. Give it once.")
+    return dict(pairs)
 
 
 def _say(text: str) -> None:

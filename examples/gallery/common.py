@@ -60,6 +60,12 @@ def draw_damage(axes: Any, frame: meshio.Mesh, scale: float = 1) -> Any:
     return image
 
 
+def compare(axes: Any, x: np.ndarray, ours: np.ndarray, exact: np.ndarray) -> None:
+    axes.plot(x, ours, color=BLUE, linewidth=2.2, label="strainwave")
+    axes.plot(x, exact, "k--", linewidth=0.9, label="exact")
+    print(f"the relative L2 error is {np.linalg.norm(ours - exact) / np.linalg.norm(exact):.2%}")
+
+
 @contextlib.contextmanager
 def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> Iterator[Any]:
     style = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False}

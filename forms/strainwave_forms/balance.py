@@ -26,6 +26,9 @@ class Body:
     rest: Expr
     """A strain of 0 that UFL will not simplify away."""
     cracks: Cracks | None
+    viscosity: Expr | None
+    """A time: the law acts on strain + viscosity * strain rate."""
+    drag: Expr | None
 
     @property
     def mass_degree(self) -> int:
@@ -42,8 +45,28 @@ class Body:
     def strain(self, u: Expr) -> Expr:
         return self.model.strain(u)
 
-    def stress(self, u: Expr) -> Expr:
-        return self.law.stress(self.strain(u))
+    def stress(self, u: Expr, v: Expr = None) -> Expr:
+        """With no velocity, the elastic part."""
+        return self.stress_at(self.strain(u), None if v is None else self.strain(v))
+
+    def stress_at(self, strain: Expr, rate: Expr) -> Expr:
+        """A jump in velocity has no finite stress. There, this is the elastic part."""
+        if self.viscosity is None or rate is None:
+            return self.law.stress(strain)
+        leading = strain + self.viscosity * rate
+        return self.law.stress(ufl.conditional(self.law.saturation(leading) < 1, leading, strain))
+
+    def leading_strain(self, u: Expr, v: Expr) -> Expr:
+        """The one that the law acts on."""
+        strain = self.strain(u)
+        return strain if self.viscosity is None else strain + self.viscosity * self.strain(v)
+
+    def viscous_power(self, u: Expr, v: Expr) -> Expr:
+        return ufl.inner(self.stress(u, v) - self.stress(u), self.strain(v))
+
+    def resistance(self, velocity: Expr, test: Expr, dx: ufl.Measure = ufl.dx) -> ufl.Form:
+        """That of the drag."""
+        return self.load(self.density * self.drag * velocity, test, dx)
 
     def inertia(self, acceleration: Expr, test: Expr, dx: ufl.Measure = ufl.dx) -> ufl.Form:
         return self.load(self.density * acceleration, test, dx)
@@ -67,7 +90,8 @@ class Body:
         self, u: Expr, v: Expr, a: Expr, test: Expr, dx: ufl.Measure, absorbing: ufl.Measure | None
     ) -> ufl.Form:
         """The force that loads and supports must exert on this motion."""
-        form = self.inertia(a, test, dx) + self.internal_force(self.stress(u), test, dx)
+        form = self.inertia(a, test, dx) + self.internal_force(self.stress(u, v), test, dx)
+        form += 0 if self.drag is None else self.resistance(v, test, dx)
         return form + self.dashpot(u, v, test, absorbing) if absorbing else form
 
     def at_stress_points(self, integrand: Expr, dx: ufl.Measure) -> ufl.Form:
@@ -106,5 +130,8 @@ class Body:
     def manufactured_load(self, exact: Callable[[Expr], Expr], t: Expr, inertia: bool) -> Expr:
         """The body force under which `exact(t)` is the solution."""
         acceleration = derivative_of(lambda time: derivative_of(exact, time), t)
-        restoring = self.model.restoring_force(self.stress(exact(t)), like=exact(t))
+        velocity = derivative_of(exact, t)
+        stress = self.law.stress(self.leading_strain(exact(t), velocity))
+        restoring = self.model.restoring_force(stress, like=exact(t))
+        restoring += 0 * velocity if self.drag is None else self.density * self.drag * velocity
         return self.density * acceleration + restoring if inertia else restoring

@@ -23,6 +23,8 @@ class Increment:
     dt: Expr
     work_weight: Expr
     """The new level's, in the stress that does the step's work."""
+    reach: Expr | None = None
+    """Under the midpoint rule, the new level's weight in that stress's second strain."""
 
     @cached_property
     def old(self) -> Expr:
@@ -34,11 +36,13 @@ class Increment:
 
     @cached_property
     def working_stress(self) -> Expr:
-        law = self.body.law
-        return (
-            blend(self.work_weight, *map(law.stress, (self.old, self.new)))
-            + law.release(self.old) / 2
-        )
+        body, weight = self.body, self.work_weight
+        if self.reach is None:
+            return blend(
+                weight, body.stress(self.old_u, self.old_v), body.stress(self.new_u, self.new_v)
+            )
+        strains = self.old, blend(self.reach, self.old, self.new)
+        return blend(weight, *map(body.law.stress, strains)) + body.law.release(self.old) / 2
 
     @cached_property
     def coupling(self) -> Expr:
@@ -49,11 +53,29 @@ class Increment:
     def reaction_work(self, travel: Expr, drift: Expr, dx: ufl.Measure) -> ufl.Form:
         """That of held nodes, which go by `travel` while their mean velocity gives `drift`."""
         inertia = self.body.inertia((self.new_v - self.old_v) / self.dt, drift, dx)
-        return inertia + self.body.internal_force(self.working_stress, travel, dx)
+        form = inertia + self.body.internal_force(self.working_stress, travel, dx)
+        if self.body.drag is None:
+            return form
+        return form + self.body.resistance((self.old_v + self.new_v) / 2, drift, dx)
+
+    def dragged(self) -> ufl.Form:
+        mean = (self.old_v + self.new_v) / 2
+        return self.body.resistance(mean, self.dt * mean)
 
     def absorbed(self, drift: Expr, ds: ufl.Measure) -> ufl.Form:
         mean = (self.old_v + self.new_v) / 2
         return self.body.dashpot(self.old_u, mean, self.dt * mean - drift, ds)
+
+
+class Viscous(NamedTuple):
+    """An integrand, or its integral."""
+
+    viscous_work: Expr
+
+
+def viscous(step: Increment) -> Viscous:
+    elastic = blend(1 / 2, *map(step.body.law.stress, (step.old, step.new)))
+    return Viscous(ufl.inner(step.working_stress - elastic, step.new - step.old))
 
 
 class Activity(NamedTuple):

@@ -45,10 +45,13 @@ def point_names(axes: str) -> list[str]:
     return [*names, *(f"{name}_{entry}" for name in names for entry in entries)]
 
 
-def at_point(body: Body, gradient: Expr, value: Expr) -> dict[str, Expr]:
-    """The law's measures, which are signed on a bar, and a solid's tensors entry by entry."""
+def at_point(body: Body, gradient: Expr, value: Expr, rate: Expr) -> dict[str, Expr]:
+    """The law's measures, which are signed on a bar, and a solid's tensors entry by entry.
+
+    `rate` is that of the model's strain.
+    """
     strain = body.model.measures(gradient, value)
-    stress = body.law.stress(strain)
+    stress = body.stress_at(strain, rate)
     values = [scalar_measure(body.law.measure(strain)), scalar_measure(stress)]
     entries = TENSOR_ENTRIES[: 2 * len(body.model.axes)]
     for tensor in body.model.shown(gradient, value, stress):
@@ -57,7 +60,7 @@ def at_point(body: Body, gradient: Expr, value: Expr) -> dict[str, Expr]:
 
 
 def in_cell(body: Body, u: Expr, v: Expr) -> dict[str, Expr]:
-    strain, stress = body.strain(u), body.stress(u)
+    strain, stress = body.strain(u), body.stress(u, v)
     report = dict(zip(("strain", "stress"), body.model.shown(ufl.grad(u), u, stress), strict=True))
     if body.model.axes:
         report |= {"strain_measure": norm(body.law.measure(strain)), "stress_measure": norm(stress)}

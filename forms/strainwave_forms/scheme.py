@@ -27,6 +27,8 @@ class Scheme:
     stress_weight: Expr = 1
     work_weight: Expr = 1 / 2
     """In the stress that does the step's work."""
+    is_midpoint: bool = False
+    """Whether its weights hold the viscosity. If not, each level's rate is in its strain."""
     acceleration_lag: float = 0.0
     """How far, in steps, the acceleration that is solved for lies before the new level."""
 
@@ -48,20 +50,26 @@ class StepForms:
     absorbing: ufl.Measure | None
 
     def implicit_strain(self) -> Expr:
-        return blend(self.scheme.strain_weight, *map(self.body.strain, (self.old_u, self.new_u)))
+        levels = (self.old_u, self.old_v), (self.new_u, self.new_v)
+        return blend(self.scheme.strain_weight, *(self._strain(*level) for level in levels))
+
+    def _strain(self, u: Expr, v: Expr) -> Expr:
+        return self.body.strain(u) if self.scheme.is_midpoint else self.body.leading_strain(u, v)
 
     def unknown_part(self, stress: Expr) -> ufl.Form:
         """The terms that depend on `a`, given the stress at the implicit strain."""
         form = self.body.inertia(self.a, self.test)
         form += self.body.internal_force(self.scheme.stress_weight * stress, self.test)
+        velocity = blend(self.dashpot_weight, self.old_v, self.new_v)
+        if self.body.drag is not None:
+            form += self.body.resistance(velocity, self.test)
         if self.absorbing:
-            velocity = blend(self.dashpot_weight, self.old_v, self.new_v)
             form += self.body.dashpot(self.old_u, velocity, self.test, self.absorbing)
         return form
 
     def known_part(self) -> ufl.Form:
         """The old level's share of the stress."""
-        law, strain = self.body.law, self.body.strain(self.old_u)
+        law, strain = self.body.law, self._strain(self.old_u, self.old_v)
         # Theta weights the change of strain alone: on a loss of stiffness, it would create energy.
         stress = (1 - self.scheme.stress_weight) * law.stress(strain) + law.release(strain) / 2
         return self.body.internal_force(stress, self.test)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import ufl
 
-from strainwave_forms.algebra import Expr, norm
+from strainwave_forms.algebra import Expr, blend, norm
 from strainwave_forms.cells import extreme_width
 from strainwave_forms.increment import Increment
 from strainwave_forms.scheme import Scheme
@@ -24,16 +24,40 @@ SHOCK_WIDTH = 8
 """The most nodes over which a front is spread while it counts as a shock."""
 
 
-def stable(excess: Expr) -> Scheme:
-    """The scheme with theta = 1/2 + excess."""
+def stable(excess: Expr, lead: Expr | None) -> Scheme:
+    """The scheme with theta = 1/2 + excess. `lead` is the viscosity over the step, if there is one.
+
+    A viscous stress is the law at the midpoint's strain + viscosity * rate, which lies 1/2 + lead
+    of the way to the new strain. If that falls short of it, the stress is interpolated instead, so
+    that the new strain still meets the limit. Viscosity takes the place of as much of the excess.
+    """
+    reach, weight = 1, 1 / 2 + excess
+    if lead is not None:
+        reach = ufl.max_value(1 / 2 + lead, 1)
+        weight = (1 / 2 + ufl.max_value(excess, lead)) / reach
     return Scheme(
         displacement_weight=1 / 2,
         velocity_weight=1.0,
         load_weight=1 / 2,
-        stress_weight=1 / 2 + excess,
-        work_weight=1 / 2 + excess,
+        strain_weight=reach,
+        stress_weight=weight,
+        work_weight=weight,
+        is_midpoint=True,
         acceleration_lag=1 / 2,
     )
+
+
+class Damping(NamedTuple):
+    """An integrand, or its integral."""
+
+    added: Expr
+    """The work of what theta adds to a viscous stress."""
+
+
+def damping(step: Increment, excess: Expr) -> Damping:
+    stress, added = step.body.law.stress, ufl.max_value(excess - step.body.viscosity / step.dt, 0)
+    change = stress(blend(step.reach, step.old, step.new)) - stress(step.old)
+    return Damping(added / step.reach * ufl.inner(change, step.new - step.old))
 
 
 class Losses(NamedTuple):

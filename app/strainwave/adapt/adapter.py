@@ -26,7 +26,7 @@ MARGIN_SHARE = 1 / 50
 """Between those, the margin's share of the finest mesh. A bar's cells cost less than new meshes."""
 TOLERATED = 0.5
 """A lack of this many levels does not yet force a new mesh."""
-CRACK_MARGIN, CRACK_TOLERANCE = 10, 0.1
+CRACK_MARGIN, CRACK_TOLERANCE = 6, 0.1
 """In the finest cells; and the default tolerance, beside the cracks' own refinement."""
 SPREAD_LOADS = ("load.body", "exact.displacement")
 COARSEN_EVERY, WORTH_COARSENING = 8, 0.75

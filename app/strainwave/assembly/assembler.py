@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from mpi4py import MPI
+
 import basix
 import basix.ufl
 import numpy as np
@@ -122,9 +124,13 @@ class Assembler:
         return Values(self._path(kernel).values(kernel, cells), (len(cells), len(points), count))
 
     def summary(
-        self, integrands: Lazy[Integrands], points_and_weights: tuple, hot: bool = False
+        self,
+        integrands: Lazy[Integrands],
+        points_and_weights: tuple,
+        hot: bool = False,
+        is_local: bool = False,
     ) -> Callable[[], dict[str, float]]:
-        """Integrals and maxima over all ranks, in one pass. A maximum of NaN is infinite."""
+        """Over all ranks or just ours, in one pass. A maximum of NaN is infinite."""
         points, weights = points_and_weights
 
         def make() -> tuple[Any, tuple[str, ...], int]:
@@ -135,7 +141,7 @@ class Assembler:
 
         kernel, names, split = self._remembered(make, "summary", integrands, points, hot)
         run = self._path(kernel).sums_and_maxima(kernel, self.cells, weights, len(names))
-        comm, first_peak = self._comm, len(names) + split
+        comm, first_peak = MPI.COMM_SELF if is_local else self._comm, len(names) + split
 
         def summarise() -> dict[str, float]:
             both = run()

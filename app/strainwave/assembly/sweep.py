@@ -4,6 +4,7 @@ It knows no physics: FFCx compiles the integrand for one point, and sweep.c does
 """
 
 import ctypes
+import itertools
 import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -42,7 +43,7 @@ def sweep(
 ) -> Sweep:
     """Everything in the expressions but `u` and the scalar `moving` must stay as it is now."""
     if not (assembler.compiles and len(assembler.cells)):
-        return _by_assembler(assembler, form, sums, maxima, rule)
+        return general_sweep(assembler, form, sums, maxima, rule)
     space, parts = u.function_space, pointwise(form, u, [*sums, *maxima], moving)
     block, dim = space.dofmap.bs, assembler.mesh.topology.dim
     fixed = assembler.values(parts.fixed, rule.points)()
@@ -50,7 +51,7 @@ def sweep(
     varies[0] |= moving is not None
     function = parts.in_numbers([*np.flatnonzero(varies), *np.flatnonzero(~varies)])
     if extract_constants(function) or len(extract_coefficients(function)) > 1:
-        return _by_assembler(assembler, form, sums, maxima, rule)
+        return general_sweep(assembler, form, sums, maxima, rule)
     table = space.element.basix_element.tabulate(1, rule.exact_points)[..., 0]
     stencils = np.roll(table, -1, axis=0)[: dim + _uses_value(parts.outputs, u)]
     shapes = _shapes(assembler, rule)
@@ -84,18 +85,17 @@ def sweep(
     return run
 
 
-def _by_assembler(
+def general_sweep(
     assembler: Assembler, form: ufl.Form, sums: list[Expr], maxima: list[Expr], rule: Rule
 ) -> Sweep:
-    volume, add = abs(ufl.JacobianDeterminant(assembler.mesh)), assembler.vector(form)
-    evaluate = assembler.values([*(volume * value for value in sums), *maxima], rule.points)
+    """The same in two slower passes, in which anything may change."""
+    add, names = assembler.vector(form), map(str, itertools.count())
+    integrands = dict(zip(names, sums, strict=False)), dict(zip(names, maxima, strict=False))
+    summary = assembler.summary(integrands, (rule.points, rule.weights), hot=True, is_local=True)
 
     def run(out: Floats) -> Sequence[float]:
         add(out)
-        summed, peaked = np.split(evaluate(), [len(sums)], axis=2)
-        return np.concatenate(
-            [rule.weights @ summed.sum(axis=0), peaked.max(axis=(0, 1), initial=-np.inf)]
-        ).tolist()
+        return [*summary().values()]
 
     return run
 

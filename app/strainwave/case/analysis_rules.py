@@ -1,7 +1,8 @@
 """Checks that a case's keys suit its analysis, and its fracture."""
 
 from strainwave.case.data import data_of
-from strainwave.case.fields import BadKey
+from strainwave.case.fields import BadKey, is_zero
+from strainwave.case.material import LOSSES
 from strainwave.case.signal import Signal
 from strainwave.case.tables import Tables
 
@@ -15,6 +16,8 @@ def check_analysis(case: Tables) -> None:
         raise BadKey(
             min(unused), f'has no effect when analysis = "{case.analysis}". Remove one of them.'
         )
+    for key in _losses(case, *LOSSES) if case.output.j_integral else ():
+        raise BadKey("output.j_integral", f"is for an elastic body. Remove it, or {key}.")
     if case.fracture:
         _check_fracture(case)
         return
@@ -25,10 +28,11 @@ def check_analysis(case: Tables) -> None:
 
 def _needing_inertia(case: Tables) -> list[str]:
     keys = [f"initial.{key}" for key in case.initial.model_fields_set]
-    keys += [f"boundary.{name}.absorbing" for name, part in case.conditions() if part.absorbing]
+    keys += _conditions(case, "absorbing", "acceleration") + _losses(case, "drag")
     if case.analysis == "static":
         return keys
-    keys = [key for key in keys if not (key == "initial.displacement" and case.initial.preloaded)]
+    if case.initial.preloaded or not case.starts_in_equilibrium:
+        keys = [key for key in keys if key != "initial.displacement"]
     return keys + [f"time.{key}" for key in case.time.given("scheme")] if case.time else keys
 
 
@@ -36,10 +40,19 @@ def _needing_time(case: Tables) -> list[str]:
     if case.analysis != "static":
         return []
     keys = case.given("time") + [f"output.{key}" for key in case.output.given("checkpoint_every")]
-    keys += [
-        f"boundary.{name}.velocity" for name, part in case.conditions() if part.kind == "velocity"
-    ]
+    keys += _conditions(case, "velocity") + _losses(case, "viscosity")
     return keys + [key for key, value, _ in data_of(case) if isinstance(value, Signal)]
+
+
+def _conditions(case: Tables, *kinds: str) -> list[str]:
+    return [f"boundary.{name}.{c.kind}" for name, c in case.conditions() if c.kind in kinds]
+
+
+def _losses(case: Tables, *names: str) -> list[str]:
+    regions = case.material.regions().items()
+    return [
+        f"{key}.{n}" for key, region in regions for n in names if not is_zero(getattr(region, n))
+    ]
 
 
 def _check_fracture(case: Tables) -> None:

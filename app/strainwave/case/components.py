@@ -11,7 +11,7 @@ KEY = "output.components"
 
 def known_components(axes: str, static: bool, cracks: bool) -> list[str]:
     """`axes` are those of the model's displacement, so the scalar model has none."""
-    suffixes = dict.fromkeys("u" if static else "uv", tuple(axes))
+    suffixes = dict.fromkeys("u" if static else "uva", tuple(axes))
     suffixes |= dict.fromkeys(("strain", "stress"), TENSOR_ENTRIES[: 2 * len(axes)])
     entries = (f"{name}_{end}" for name, ends in suffixes.items() for end in ends)
     return [*suffixes, *entries] + ["damage"] * cracks

@@ -13,7 +13,8 @@ from strainwave.case.fields import (
 )
 from strainwave.case.signal import Drive, Drives
 
-CONDITIONS = ("displacement", "velocity", "traction", "pressure", "absorbing")
+MOTIONS = ("displacement", "velocity", "acceleration")
+CONDITIONS = (*MOTIONS, "traction", "pressure", "absorbing")
 
 
 class Boundary(Table):
@@ -21,13 +22,17 @@ class Boundary(Table):
 
     displacement: Drives | None = None
     velocity: Drives | None = None
+    acceleration: Drives | None = None
     traction: Drives | None = None
     pressure: Drive | None = None
     absorbing: Literal[True] | None = None
+    incident: Drives | None = None
     where: Value | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if not self.absorbing:
+            self.refuse("without absorbing = true", "incident")
         self.exactly_one(*CONDITIONS)
         return self
 
@@ -41,7 +46,7 @@ class Boundary(Table):
 
     @property
     def holds(self) -> bool:
-        return self.kind in ("displacement", "velocity")
+        return self.kind in MOTIONS
 
 
 class Displacement(Boundary):
@@ -56,6 +61,13 @@ class Velocity(Boundary):
 
     def __init__(self, value: Any, where: Any = None) -> None:
         super().__init__(velocity=value, where=where)
+
+
+class Acceleration(Boundary):
+    """A prescribed acceleration, from the initial displacement and velocity onwards."""
+
+    def __init__(self, value: Any, where: Any = None) -> None:
+        super().__init__(acceleration=value, where=where)
 
 
 class Traction(Boundary):
@@ -73,10 +85,10 @@ class Pressure(Boundary):
 
 
 class Absorbing(Boundary):
-    """A boundary that lets waves leave."""
+    """A boundary that lets waves leave. `incident` is the velocity of one that comes in."""
 
-    def __init__(self, where: Any = None) -> None:
-        super().__init__(absorbing=True, where=where)
+    def __init__(self, where: Any = None, incident: Any = None) -> None:
+        super().__init__(absorbing=True, where=where, incident=incident)
 
 
 class Initial(Table):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from strainwave.case.fields import is_free
-from strainwave.case.material import MATERIAL_NAMES
+from strainwave.case.material import LOSSES, MATERIAL_NAMES
 from strainwave.case.tables import Tables
 
 type Datum = tuple[str, Any, tuple[str, ...]]
@@ -36,6 +36,8 @@ def vectors_of(case: Tables) -> Iterator[Datum]:
     for name, condition in case.conditions():
         if condition.kind not in ("pressure", "absorbing"):
             yield f"boundary.{name}.{condition.kind}", condition.value, space + time
+        if condition.incident is not None:
+            yield f"boundary.{name}.incident", condition.incident, space + time
 
 
 def directions_of(case: Tables) -> Iterator[Datum]:
@@ -47,7 +49,7 @@ def directions_of(case: Tables) -> Iterator[Datum]:
 def _scalars_of(case: Tables) -> Iterator[Datum]:
     space, time = _symbols(case)
     for prefix, material in case.material.regions().items():
-        for name in (*MATERIAL_NAMES[:3], "poisson", "toughness"):
+        for name in (*MATERIAL_NAMES[:3], "poisson", "toughness", *LOSSES):
             yield f"{prefix}.{name}", getattr(material, name), space
         yield f"{prefix}.stress", material.stress, ("strain", *MATERIAL_NAMES, *space)
         if material.fibre:

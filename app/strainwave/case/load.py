@@ -10,9 +10,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from strainwave.case.fields import explain
-from strainwave.case.model import Case
+from strainwave.case.model import Case, source_of
+from strainwave.case.source import plain
 from strainwave.case.tables import resolve_parameters
-from strainwave.errors import CaseError
+from strainwave.errors import CaseError, suggest
 from strainwave.text import read_text
 
 MAX_NESTING = 8
@@ -43,6 +44,17 @@ def load_case(path: str | Path, changes: Mapping[str, Any] | None = None) -> Cas
     return case
 
 
+def variant(case: Case, changes: Mapping[str, Any]) -> Case:
+    """With these dotted keys changed, and all that follows from any parameters among them."""
+    data, folder = source_of(case)
+    for key, value in changes.items():
+        name = key.removeprefix("parameters.")
+        if name != key and name not in case.parameters:
+            raise CaseError(f"{key}: no such parameter. {suggest(name, case.parameters)}")
+        _change(data, key, plain(value))
+    return _validated(data, folder)
+
+
 def _validated(data: dict[str, Any], folder: Path) -> Case:
     parameters = {}
     # Case reports a mistake in them, before any that follows from it.
@@ -54,11 +66,13 @@ def _validated(data: dict[str, Any], folder: Path) -> Case:
         raise explain(error) from None
 
 
-def parse_setting(setting: str) -> tuple[str, Any]:
+def parse_setting(
+    setting: str, flag: str = "--set", example: str = "mesh.cells=800"
+) -> tuple[str, Any]:
     """KEY=VALUE. The value is TOML if it reads as TOML, otherwise text; empty removes the key."""
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not equals or len(setting) > 4000:
-        raise CaseError(f"--set {setting[:80]}: write KEY=VALUE, such as mesh.cells=800.")
+        raise CaseError(f"{flag} {setting[:80]}: write KEY=VALUE, such as {example}.")
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):

@@ -14,7 +14,8 @@ from strainwave.case.fields import (
 
 MATERIAL_NAMES = ("density", "modulus", "beta", "gamma")
 """Those that a law of the user's may use."""
-GROUP_KEYS = (*MATERIAL_NAMES, "stress", "poisson", "fibre", "toughness")
+LOSSES = ("viscosity", "drag")
+GROUP_KEYS = (*MATERIAL_NAMES, "stress", "poisson", "fibre", "toughness", *LOSSES)
 
 
 class Fibre(Table):
@@ -35,6 +36,8 @@ class Material(Table):
     poisson: Value | None = None
     fibre: Fibre | None = None
     toughness: Value | None = None
+    viscosity: Value = 0.0
+    drag: Value = 0.0
     groups: dict[str, "Material"] = {}
 
     @classmethod
@@ -54,6 +57,10 @@ class Material(Table):
     def is_linear(self) -> bool:
         """Leaving its groups aside."""
         return self.stress is None and is_zero(self.beta)
+
+    def has(self, loss: str) -> bool:
+        """Whether any region has this one of LOSSES."""
+        return not all(is_zero(getattr(region, loss)) for region in self.regions().values())
 
     @property
     def has_own_law(self) -> bool:

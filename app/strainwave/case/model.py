@@ -1,18 +1,40 @@
 """The case behind both TOML and Python. docs/case.md describes every key."""
 
-from typing import Self
+from pathlib import Path
+from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import ModelWrapValidatorHandler, ValidationInfo, model_validator
 
 from strainwave.case.rules import check_case
+from strainwave.case.source import Source, plain
 from strainwave.case.tables import Tables
 
 
 class Case(Tables):
     """A whole problem. Each table may be given as its class or as a dict."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        with self.mesh.file_errors_first():
-            check_case(self)
-        return self
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check(
+        cls, data: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Self:
+        case = validate(data)
+        with case.mesh.file_errors_first():
+            check_case(case)
+        if isinstance(data, dict):
+            folder = (info.context or {}).get("folder", Path.cwd())
+            vars(case)["_source"] = Source(plain(data), folder), dict(case)
+        return case
+
+
+def source_of(case: Case) -> Source:
+    """A copy to change. A table that has been replaced since has only its values."""
+    (given, folder), made = vars(case)["_source"]
+    data = {
+        key: plain(given[key] if key in given and value is made[key] else value)
+        for key, value in case
+        if case.given(key)
+    }
+    for name, parts in data.get("boundary", {}).items():
+        data["boundary"][name] = parts[0] if isinstance(parts, list) and len(parts) == 1 else parts
+    return Source(data, folder)

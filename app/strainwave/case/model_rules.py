@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from strainwave.case.conditions import MOTIONS
 from strainwave.case.data import directions_of, vectors_of
 from strainwave.case.fields import BadKey, is_free, is_python_value, is_zero
 from strainwave.case.tables import Tables
@@ -44,7 +45,7 @@ def _check_solid(case: Tables) -> None:
         if not is_zero(value):
             _check_length(key, value, (count,))
         free = [is_free(entry) for entry in value] if isinstance(value, tuple) else []
-        held = key.startswith("boundary") and key.endswith(("displacement", "velocity"))
+        held = key.startswith("boundary") and key.endswith(MOTIONS)
         if any(free) and (all(free) or not held):
             raise BadKey(key, '"free" is for some components of a held boundary. Give a value.')
     for key, value, _ in directions_of(case):

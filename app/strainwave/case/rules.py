@@ -65,7 +65,7 @@ def _check_exact(case: Tables) -> None:
 
 def _check_held(case: Tables) -> None:
     held = case.exact or any(condition.holds for _, condition in case.conditions())
-    if case.starts_in_equilibrium and not held:
+    if (case.analysis != "dynamic" or case.initial.preloaded) and not held:
         raise BadKey(
             "boundary",
             "nothing is held, so the static solution is not unique. "

@@ -84,7 +84,8 @@ class Tables(Table):
     @property
     def starts_in_equilibrium(self) -> bool:
         """Whether the first displacement is an equilibrium that must be solved for."""
-        return self.analysis != "dynamic" or self.initial.preloaded
+        creeps = self.analysis == "quasi-static" and self.material.has("viscosity")
+        return self.initial.preloaded or not (self.analysis == "dynamic" or creeps)
 
     @property
     def adapts(self) -> bool:

@@ -96,7 +96,7 @@ class Growth:
                 now[:] = given
                 return Outcome.DONE
             is_rough = change > ROUGH_FROM * self._tolerance
-            if sweep == 0 and energy:
+            if sweep == 0 and self._problem.case.analysis != "dynamic":
                 # Uniform damage is an equilibrium too, though an unstable one.
                 now += (now - least) * self._nudge
             np.clip(acceleration.next(given, now.copy()), least, 1.0, out=now)
@@ -106,8 +106,9 @@ class Growth:
         growth = self._damage.now.array - self._damage.before.array
         self._grown.damage_growth = max(largest(self._comm, growth), 0.0)
         self._grown.damage_rate = self.last / dt
-        # A jump does not repeat itself.
-        self._damage.write(growth * (self.last <= MOST_GROWTH), self._expected)
+        # A jump does not repeat itself, and what the tolerance hides would never stop.
+        goes_on = ROUGH_FROM * self._tolerance < self.last <= MOST_GROWTH
+        self._damage.write(growth * goes_on, self._expected)
         self._problem.keep_damage()
 
     def reject(self, outcome: Outcome) -> Outcome:

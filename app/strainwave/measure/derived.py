@@ -46,7 +46,8 @@ def cell_means(problem: Problem, values: Floats) -> Floats:
 
 
 class PointValues:
-    """The values of `point_columns` at given reference points of given cells."""
+    """The values of `point_columns` at given reference points of given cells, and then the
+    acceleration, which the problem holds with some lag."""
 
     def __init__(
         self, problem: Problem, cells: Indices, reference: Floats, jacobians: Floats
@@ -60,25 +61,28 @@ class PointValues:
         self._to_motion = np.dstack([gradients, tabulate(element, nudged)[0]])
         self._basis, components = table[0][..., None], problem.nodes.components
         self._dofs = components * self._nodes[:, None] + np.arange(components)[:, None]
+        self._motion = problem.u, problem.v, problem.a, problem.jerk
         geometry = tabulate(problem.domain.coordinate_element, nudged)[0]
         nodes = problem.domain.points[problem.domain.cell_nodes[cells]]
         self._law = LawAtPoints(problem, self._cells, np.einsum("pn,pnd->pd", geometry, nodes))
 
-    def __call__(self) -> Floats:
-        u, v = self._problem.u.array[self._dofs], self._problem.v.array[self._dofs]
+    def __call__(self, lag: float) -> Floats:
+        problem = self._problem
+        at_dofs = np.array([field.array[self._dofs] for field in self._motion])
+        u, v, a, jerk = (at_dofs @ self._basis)[..., 0]
+        read = at_dofs[0] if problem.body.viscosity is None else np.hstack([*at_dofs[:2]])
         damage = []
         if self._problem.damage:
             at_nodes = self._problem.fields["damage"][self._nodes]
             damage = [(at_nodes * self._basis[..., 0]).sum(axis=1, keepdims=True).clip(0, 1)]
-        reported = self._law(u @ self._to_motion, *damage)
+        reported = self._law(read @ self._to_motion, *damage)
         if not np.maximum.reduce(reported[:, -1], initial=0.0) < 1:
             past = ~(reported[:, -1] < 1)
             reported[past, :-1] = _reported_means(self._problem, self._cells[past])
-        motion = (u @ self._basis)[..., 0], (v @ self._basis)[..., 0]
-        return np.concatenate([*motion, reported[:, :-1], *damage], axis=1)
+        return np.concatenate([u, v, reported[:, :-1], *damage, a + lag * jerk], axis=1)
 
 
-def sampler(problem: Problem, points: Floats, keys: list[str]) -> Callable[[], Floats]:
+def sampler(problem: Problem, points: Floats, keys: list[str]) -> Callable[[float], Floats]:
     """Values at points anywhere in the mesh, on every rank. `keys` name them in messages."""
     found = place(problem.domain, points, keys)
     local = PointValues(problem, found.cells, found.reference, found.jacobians)
@@ -86,8 +90,8 @@ def sampler(problem: Problem, points: Floats, keys: list[str]) -> Callable[[], F
     if problem.comm.size == 1:
         return local
 
-    def sample() -> Floats:
-        ours = local()
+    def sample(lag: float) -> Floats:
+        ours = local(lag)
         values = np.zeros((len(points), ours.shape[1]))
         values[found.rows] = ours
         return reduce(problem.comm, values)
@@ -136,7 +140,7 @@ def exact_errors(
 
 
 def _reported(problem: Problem) -> dict[str, Expr]:
-    return at_point(problem.body, ufl.grad(problem.u), problem.u)
+    return at_point(problem.body, ufl.grad(problem.u), problem.u, problem.body.strain(problem.v))
 
 
 def _reported_means(problem: Problem, cells: Indices) -> Floats:

@@ -64,6 +64,7 @@ class Work:
     def __init__(self, problem: Problem, step: Increment) -> None:
         self._problem, self._step, assembler = problem, step, problem.assembler
         self._reaction = self._absorbed = None
+        self.dragged = float if step.body.drag is None else assembler.scalar(step.dragged)
         if not (problem.dirichlet.move or problem.loads.absorbing):
             return
         travel, drift = problem.function(), problem.function()
@@ -94,7 +95,9 @@ class Work:
 
 @cache
 def _getter(kind: Any) -> Callable[[dict[str, float]], tuple]:
-    return itemgetter(*kind._fields)
+    return (
+        itemgetter(*kind._fields) if kind._fields[1:] else lambda values: (values[kind._fields[0]],)
+    )
 
 
 def _follow(

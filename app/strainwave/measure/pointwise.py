@@ -28,7 +28,8 @@ class LawAtPoints:
     def __init__(self, problem: Problem, cells: Indices, places: Floats) -> None:
         assembler, dim, body = problem.assembler, problem.domain.dim, problem.body
         # The law's own functions, such as a modulus, are evaluated at the points too.
-        self._count = problem.nodes.components * (dim + 1)
+        fields_read = 1 if body.viscosity is None else 2
+        self._count = fields_read * problem.nodes.components * (dim + 1)
         functions = problem.material_fields + ([problem.damage.now] if problem.damage else [])
         padded = np.pad(places, ((0, 0), (0, 3 - dim)))
         fields = [
@@ -41,11 +42,10 @@ class LawAtPoints:
             _carriers[problem] = assembler.cell_function((width,))
         carrier, riders = _carriers[problem], assembler.cells[: len(cells)]
         self._rows = carrier.array.reshape(-1, width)[: len(riders)]
-        gradient, value = (
-            assembler.constant(np.zeros((*problem.u.ufl_shape, *s))) for s in ([dim], [])
-        )
+        shapes = [(*problem.u.ufl_shape, dim), problem.u.ufl_shape]
+        stand_ins = [[assembler.constant(np.zeros(s)) for s in shapes] for _ in range(fields_read)]
         self._evaluate = assembler.values(
-            partial(_carried_law, body, carrier, gradient, value, functions),
+            partial(_carried_law, body, carrier, stand_ins, functions),
             centre(problem.mesh.basix_cell())[None],
             riders,
         )
@@ -53,7 +53,8 @@ class LawAtPoints:
     def __call__(self, motion: Floats, damage: Floats | None = None) -> Floats:
         """A row of `at_point`, and then the saturation, for each point.
 
-        `motion` has the gradient and then the value, shaped (points, components, dim + 1).
+        `motion` has the gradient and then the value, shaped (points, components, dim + 1). In a
+        viscous body, the velocity's components follow the displacement's.
         """
         self._inputs[:, : self._count] = motion.reshape(len(motion), self._count)
         if damage is not None:
@@ -70,14 +71,18 @@ class LawAtPoints:
 
 
 def _carried_law(
-    body: Body, carrier: Expr, gradient: Expr, value: Expr, functions: list[Expr]
+    body: Body, carrier: Expr, stand_ins: list[list[Expr]], functions: list[Expr]
 ) -> list[Expr]:
-    saturation = body.law.saturation(body.model.measures(gradient, value))
-    law, entries = [*at_point(body, gradient, value).values(), saturation], iter(carrier)
-    rows = [[next(entries) for _ in range(len(body.model.x) + 1)] for _ in entries_of(value)]
-    inputs = {
-        gradient: shaped(iter([entry for row in rows for entry in row[:-1]]), gradient.ufl_shape),
-        value: shaped(iter([row[-1] for row in rows]), value.ufl_shape),
-        **{item: shaped(entries, item.ufl_shape) for item in (body.model.x, *functions)},
-    }
+    """`stand_ins` are for the gradient and the value of u, and perhaps of v."""
+    strain, *rate = (body.model.measures(*pair) for pair in stand_ins)
+    law = [
+        *at_point(body, stand_ins[0][0], stand_ins[0][1], next(iter(rate), None)).values(),
+        body.law.saturation(strain),
+    ]
+    entries, inputs = iter(carrier), {}
+    for gradient, value in stand_ins:
+        rows = [[next(entries) for _ in range(len(body.model.x) + 1)] for _ in entries_of(value)]
+        inputs[gradient] = shaped((entry for row in rows for entry in row[:-1]), gradient.ufl_shape)
+        inputs[value] = shaped((row[-1] for row in rows), value.ufl_shape)
+    inputs |= {item: shaped(entries, item.ufl_shape) for item in (body.model.x, *functions)}
     return [ufl.replace(entry, inputs) for entry in law]

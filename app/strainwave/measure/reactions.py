@@ -20,7 +20,7 @@ class Reactions:
         self._problem, self._dofs = problem, np.flatnonzero(owner >= 0)
         self._columns = owner[self._dofs] * components + self._dofs % components
         self._count, self._acceleration = len(names) * components, problem.function()
-        self._is_owned = 1.0 * (self._dofs < problem.owned)
+        self._is_owned = (self._dofs < problem.owned).astype(np.float64)
         self._nodes = self._sums(self._is_owned).clip(min=1)
         fields = problem.u, problem.v, self._acceleration, problem.test
         dx, ds = assembler.measure(problem.cells_at(owner >= 0)), problem.loads.absorbing

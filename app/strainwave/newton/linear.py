@@ -82,7 +82,7 @@ class LinearSolver:
         self._when_new = self._when_new or last
         self._extra += max(last - self._when_new, 0)
         if self._extra > WORTH_RENEWING or self.ksp.getConvergedReason() <= 0:
-            self.matrices[0].copy(self.matrices[1])
+            self.matrices[0].copy(self.matrices[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             self._when_new = self._extra = 0
 
     def solving(self) -> contextlib.AbstractContextManager[None]:

@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -45,6 +46,13 @@ class Goal(NamedTuple):
     """For a rough solve: the share of the first residual that may be left."""
 
 
+class Way(Enum):
+    PLAIN = auto()
+    PATIENT = auto()
+    """It goes on while the residual grows, anchored at the last strain if there is a limit."""
+    FROM_REST = auto()
+
+
 class _Kernels(NamedTuple):
     residual: LinearForm
     jacobian: BilinearForm
@@ -57,8 +65,7 @@ class _Attempt:
     goal: Goal
     kernels: _Kernels
     anchored: bool
-    patient: bool
-    """Whether it goes on while the residual grows, as when cracks close and open."""
+    way: Way
     last_norms: list[float]
     """Those of the attempt before, which tell how exact a linear solve is worth making."""
     norms: list[float] = field(default_factory=list)
@@ -112,7 +119,9 @@ class Newton:
             _rounded_forces, matrix.diagonal_places, matrix.values, *arrays
         )
         self._round_off, self.iterations = 0.0, 0
-        self._now = _Attempt(Goal(None, float, 1.0, bool), self._plain_kernels, False, False, [])
+        self._now = _Attempt(
+            Goal(None, float, 1.0, bool), self._plain_kernels, False, Way.PLAIN, []
+        )
 
     @property
     def norms(self) -> list[float]:
@@ -122,8 +131,10 @@ class Newton:
     def solve(self, goal: Goal) -> bool:
         """Improve the unknown from its present value. On failure it has that value again."""
         self._guess[:], self.iterations = self._unknown, 0
-        for patient in (True,) if self._now.needed_anchors else (False, True):
-            while not (attempt := self._iterate(goal, patient)).converged:
+        ways = [Way.PLAIN] * (not self._now.needed_anchors) + [Way.PATIENT]
+        # Cracks can leave the last stress far too high, and from there the anchors overshoot.
+        for way in ways + [Way.FROM_REST] * (self._equations.recurs and self._equations.has_limit):
+            while not (attempt := self._iterate(goal, way)).converged:
                 linear_failure = self._snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
                 if not (
                     linear_failure and self._work.matrix.is_finite() and self._linear.escalate()
@@ -143,10 +154,10 @@ class Newton:
         self._unknown[:] = self._guess
         self._reuse.forget()
 
-    def _iterate(self, goal: Goal, patient: bool) -> _Attempt:
-        anchored = patient and self._equations.has_limit
+    def _iterate(self, goal: Goal, way: Way) -> _Attempt:
+        anchored = way is not Way.PLAIN and self._equations.has_limit
         kernels = self._anchored_kernels if anchored else self._plain_kernels
-        self._now = _Attempt(goal, kernels, anchored, patient, self.norms)
+        self._now = _Attempt(goal, kernels, anchored, way, self.norms)
         self._tried.stateIncrease()
         self._tried.copy(self._x)
         if self._compiled:
@@ -181,7 +192,7 @@ class Newton:
             now.needed_anchors |= not now.true_law
         elif now.anchored:
             now.true_law = False
-            self._anchor.reset()
+            self._anchor.reset(now.way is Way.FROM_REST)
         residual[:] = 0.0 if now.goal.known is None else now.goal.known
         now.kernels.residual(residual)
         if self._is_shared:
@@ -193,7 +204,7 @@ class Newton:
 
     def _linearise(self, snes: PETSc.SNES, *_: PETSc.Object) -> None:
         now, equations = self._now, self._equations
-        may_reuse = self._economise and not (now.patient or equations.recurs)
+        may_reuse = self._economise and now.way is Way.PLAIN and not equations.recurs
         if self._reuse.keeps(now.norms, may_reuse, may_reuse and equations.has_mass):
             return
         now.kernels.jacobian()
@@ -233,9 +244,13 @@ class Newton:
         if now.true_law and norm <= bound < math.inf:
             now.converged = True
             return Reason.CONVERGED_FNORM_RELATIVE
-        if iteration >= (ANCHORED_ITERATIONS if now.patient else PLAIN_ITERATIONS):
+        if iteration >= (PLAIN_ITERATIONS if now.way is Way.PLAIN else ANCHORED_ITERATIONS):
             return Reason.DIVERGED_MAX_IT
-        return Reason.DIVERGED_DTOL if is_fresh and norm > before and not now.patient else ITERATING
+        return (
+            Reason.DIVERGED_DTOL
+            if is_fresh and norm > before and now.way is Way.PLAIN
+            else ITERATING
+        )
 
     def _linear_tolerance(self, wanted: float) -> float:
         """Enough to converge, unless the nonlinearity is known to leave more than that."""

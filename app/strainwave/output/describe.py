@@ -63,7 +63,11 @@ def describe(case: Case, domain: Domain) -> dict[str, Any]:
             return {name: item for name, item in items.items() if item not in (None, {}, [])}
         if isinstance(value, tuple):
             parts = [plain(item, key) for item in value]
-            return parts[0] if len(parts) == 1 and not key.startswith("output") else parts
+            return (
+                parts[0]
+                if len(parts) == 1 and not key.startswith(("output", "fracture"))
+                else parts
+            )
         if is_python_value(value):
             return {"python": _python_fingerprint(value, key, domain)}
         return value

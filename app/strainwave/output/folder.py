@@ -11,7 +11,8 @@ from typing import Any, TextIO
 from strainwave.errors import CaseError
 from strainwave.output.files import write_json, writing
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 differs in that its frames are not compressed, and are in double precision."""
 RECORD, LOCK = "run.json", ".lock"
 FIGURES = "energies|j-integral|reactions|probes|lines|profiles|x-t|fields|slices|deformed"
 FIGURES += "|force-displacement|crack-growth"
@@ -35,7 +36,7 @@ class RunFolder:
         if (self.path / LOCK).is_file():
             self.lock()
         taken = [file for file in self._our_files() if file.suffix != ".part"]
-        if taken and _read_json(self.path / RECORD).get("program") != "strainwave":
+        if taken and read_json(self.path / RECORD).get("program") != "strainwave":
             raise CaseError(
                 f"{self.path} holds {taken[0].name} but is not a strainwave run. "
                 "Choose another folder with --out."
@@ -53,7 +54,7 @@ class RunFolder:
         self.describe(description)
 
     def is_done(self) -> bool:
-        return _read_json(self.path / "summary.json").get("status") == "done"
+        return read_json(self.path / "summary.json").get("status") == "done"
 
     def describe(self, description: dict[str, Any]) -> None:
         write_json(self.path / RECORD, {"program": "strainwave", "format": FORMAT, **description})
@@ -110,17 +111,17 @@ class RunFolder:
 
 def read_record(path: Path) -> dict[str, Any]:
     """What the run in a folder was started with."""
-    record = _read_json(path / RECORD)
+    record = read_json(path / RECORD)
     if record.get("program") != "strainwave":
         raise CaseError(
             f"{path} holds no strainwave run: it has no readable {RECORD}. Check the path."
         )
-    if record.get("format") != FORMAT:
+    if record.get("format") not in (1, FORMAT):
         raise CaseError(f"{path} has format {record.get('format')}. Upgrade strainwave to open it.")
     return record
 
 
-def _read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
     with contextlib.suppress(OSError, ValueError):
         if isinstance(content := json.loads(path.read_bytes()), dict):
             return content

@@ -35,7 +35,10 @@ class Observers:
             keys = [f"output.probes.{name}" for name in output.probes]
             self._probes = sampler(problem, np.array([*output.probes.values()]), keys)
             columns = (f"{name}.{value}" for name in output.probes for value in values)
-            self.headers["probes.csv"] = ["t", *columns]
+            rates = (f"{name}.a{axis}" for name in output.probes for axis in axes)
+            self.headers["probes.csv"] = ["t", *columns, *rates]
+            places = np.arange(len(keys) * (len(values) + len(axes))).reshape(len(keys), -1)
+            self._order = np.concatenate(np.hsplit(places, [len(values)]), axis=None)
         self._lines = {}
         for name, line in output.lines.items():
             points = np.linspace(line.start, line.end, line.points)
@@ -45,6 +48,7 @@ class Observers:
                 sampler(problem, points, [f"output.lines.{name}"] * len(points)),
             )
             self.headers["lines.csv"] = ["line", "t", "s", *"xyz"[: len(line.start)], *values]
+            self.headers["lines.csv"] += [f"a{axis}" for axis in axes]
 
     def rows(self) -> dict[str, list[list]]:
         """The level's new rows for each table."""
@@ -59,11 +63,12 @@ class Observers:
             history += self._reactions.displacements()
         rows = {"history.csv": [history]}
         if self._probes:
-            rows["probes.csv"] = [[level.t, *self._probes().ravel().tolist()]]
+            values = self._probes(level.acceleration_lag).take(self._order)
+            rows["probes.csv"] = [[level.t, *values.tolist()]]
         if self._lines and (level.is_frame or simulation.finished):
             rows["lines.csv"] = [
                 [name, level.t, *row]
                 for name, (places, sample) in self._lines.items()
-                for row in np.hstack([places, sample()]).tolist()
+                for row in np.hstack([places, sample(level.acceleration_lag)]).tolist()
             ]
         return rows

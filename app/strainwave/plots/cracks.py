@@ -29,7 +29,8 @@ def extension(series: Series) -> tuple[Floats, Floats]:
     """
     from scipy.spatial import KDTree
 
-    times, reaches, origin = [], [], None
+    times: list[float] = []
+    reaches, origin = [], None
     for frame in series.spread(MOST_FRAMES):
         points, is_broken = frame.mesh.points, frame.field("damage").values > BROKEN
         if not times and (is_broken | frame.mesh.on_crack).any():

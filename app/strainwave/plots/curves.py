@@ -77,10 +77,10 @@ def probes(path: Path, table: Columns, subject: Subject, is_bar: bool) -> None:
     count = len(subject.components)
     with figure(path, *grid_for(count), count=count) as (sheet, panels):
         for axes, component in zip(panels, subject.components, strict=True):
-            values = [_values(table, f"{name}.{component}", subject) for name in names]
+            values = [column_of(table, f"{name}.{component}", subject) for name in names]
             axes.plot(table["t"], np.transpose(values))
             wholes = [
-                _values(table, f"{name}.{component.partition('_')[0]}", subject) for name in names
+                column_of(table, f"{name}.{component.partition('_')[0]}", subject) for name in names
             ]
             _flatten_noise(axes, np.array(wholes))
             axes.set(xlabel="$t$", ylabel=subject.label(component, is_bar))
@@ -98,11 +98,11 @@ def lines(path: Path, table: Columns, subject: Subject) -> None:
     rows, columns = (len(names), count) if count <= 4 and names[1:] else grid_for(len(shown))
     with figure(path, rows, columns, (3.0, 2.4), len(shown)) as (_, panels):
         for axes, (name, component) in zip(panels, shown, strict=True):
-            values, on_line = _values(table, component, subject), table["line"] == name
+            values, on_line = column_of(table, component, subject), table["line"] == name
             for t, colour in zip(times, shades(len(times)), strict=True):
                 chosen = on_line & (table["t"] == t)
                 axes.plot(table["s"][chosen], values[chosen], color=colour)
-            _flatten_noise(axes, _values(table, component.partition("_")[0], subject)[on_line])
+            _flatten_noise(axes, column_of(table, component.partition("_")[0], subject)[on_line])
             label = subject.label(component, is_signed="y" not in table)
             axes.set(xlabel=f"distance along {name}", ylabel=label)
         if not subject.is_static:
@@ -117,7 +117,7 @@ def _flatten_noise(axes: Any, whole: np.ndarray) -> None:
         axes.set_ylim(axes.dataLim.y0 - 0.1 * size, axes.dataLim.y1 + 0.1 * size)
 
 
-def _values(table: Columns, column: str, subject: Subject) -> np.ndarray:
+def column_of(table: Columns, column: str, subject: Subject) -> np.ndarray:
     """A column, or the length of a vector whose components are columns."""
     if column in table:
         return table[column]

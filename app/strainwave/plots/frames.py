@@ -15,7 +15,7 @@ from strainwave.plots.patches import Patch
 
 BROKEN = 0.9
 """The damage from which material is drawn as a crack."""
-ARRAYS = {"u": "displacement", "v": "velocity"}
+ARRAYS = {"u": "displacement", "v": "velocity", "a": "acceleration"}
 
 
 class Field(NamedTuple):

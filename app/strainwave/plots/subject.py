@@ -8,8 +8,9 @@ from strainwave.case.components import check_components, default_components
 from strainwave.errors import CaseError
 from strainwave_forms.models import MODELS
 
-WORDS = {"u": "displacement", "v": "velocity", "strain": "strain", "stress": "stress"}
-SYMBOLS = {"u": "u", "v": "v", "strain": r"\varepsilon", "stress": r"\sigma"}
+WORDS = {"u": "displacement", "v": "velocity", "a": "acceleration"}
+WORDS |= {"strain": "strain", "stress": "stress"}
+SYMBOLS = {"u": "u", "v": "v", "a": "a", "strain": r"\varepsilon", "stress": r"\sigma"}
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,6 @@ class Subject:
         if entry:
             entry = entry.replace("zz", r"\theta\theta") if self.is_revolved else entry
             return f"{word} ${SYMBOLS[quantity]}_{{{entry}}}$"
-        if quantity in ("u", "v"):
+        if quantity in ("u", "v", "a"):
             return f"|{word}|" if self.axes else word
         return f"{word} measure" if self.axes else word if is_signed else f"|{word}|"

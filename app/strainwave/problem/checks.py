@@ -8,7 +8,7 @@ import ufl
 from ufl.algorithms.analysis import extract_type
 from ufl.classes import Conditional
 
-from strainwave.case.material import MATERIAL_NAMES
+from strainwave.case.material import LOSSES, MATERIAL_NAMES
 from strainwave.errors import CaseError, not_finite
 from strainwave.parallel import Floats, warn
 from strainwave.problem.problem import Problem
@@ -41,6 +41,9 @@ def check_material(problem: Problem) -> None:
             _require(problem, ufl.And(in_range, ufl.lt(value, 1 / TINY)), value, name, wanted)
     if problem.data.axes:
         _check_solid(problem)
+    for name in filter(problem.properties.__contains__, LOSSES):
+        value = problem.properties[name]
+        _require(problem, ufl.And(value >= 0, value < 1 / TINY), value, name, "0 or positive")
     if fracture := problem.case.fracture:
         value = problem.properties["toughness"]
         _require(problem, ufl.And(value > 0, value < 1 / TINY), value, "toughness", "positive")

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from strainwave.data.numeric import Numeric, finite
-from strainwave.data.timeline import Timeline
 from strainwave.parallel import Floats, reduce
 from strainwave.problem.problem import Problem
 
@@ -28,17 +27,12 @@ def driven_traces(problem: Problem, end: float, spacing: float) -> Iterator[Trac
     """Of the loads and moving boundaries. Each entry is a mean, so that no pulse is lost."""
     count = int(np.clip(end / spacing, 64, MOST_SAMPLES))
     times, spacing = np.linspace(0, end, count + 1), end / count
-    data: list[tuple[str, list[Timeline], bool]] = [
-        *((source.key, source.timelines, False) for source in problem.loads.sources),
-        *(
-            (constraint.key, constraint.timelines, not constraint.is_velocity)
-            for constraint in problem.dirichlet.each
-        ),
-    ]
-    for key, timelines, is_rate in data:
+    data = [(source.key, source.timelines, 1) for source in problem.loads.sources]
+    data += [(held.key, held.datum.timelines, held.order) for held in problem.dirichlet.each]
+    for key, timelines, order in data:
         for line in timelines:
-            values = np.diff(line.values(times)) if is_rate else line.means(times)
-            yield Trace(key, spacing, finite(values), is_rate)
+            values = finite(line.means(times) if order else np.diff(line.values(times)))
+            yield Trace(key, spacing, values.cumsum() if order == 2 else values, order == 0)
 
 
 def initial_traces(problem: Problem, spacing: float) -> Iterator[Trace]:

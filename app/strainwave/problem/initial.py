@@ -23,8 +23,8 @@ def check_formulas(problem: Problem) -> float:
     case, times = problem.case, _sample_times(problem)
     for constraint in problem.dirichlet.each:
         for t in times if constraint.moves else times[:1]:
-            constraint.sample(t)
-    if case.starts_in_equilibrium:
+            constraint.datum.sample(t)
+    if case.analysis != "dynamic" or case.initial.preloaded:
         require_held(problem.rigid_motions(), problem.dirichlet.mask, problem.comm)
     key, value = _displacement(problem)
     saturation = 0.0
@@ -112,9 +112,10 @@ def _compare_with_constraints(problem: Problem, u: np.ndarray, v: np.ndarray, re
     comm = problem.comm
     for constraint in problem.dirichlet.each:
         gap = largest(comm, np.abs(problem.u.array - u)[constraint.dofs])
-        if gap > 0 and not constraint.is_velocity:
+        if gap > 0 and constraint.order == 0:
             sizes = [
-                np.max(np.abs(constraint.sample(t)[0]), initial=0) for t in _sample_times(problem)
+                np.max(np.abs(constraint.datum.sample(t)[0]), initial=0)
+                for t in _sample_times(problem)
             ]
             size = largest(comm, np.append(np.abs(u), sizes))
             message = (

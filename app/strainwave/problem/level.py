@@ -50,7 +50,7 @@ class Level:
         return self.kinetic + self.stored + self.fracture
 
     def book(self, supplied: float, absorbed: float, lost: float) -> None:
-        """Take in a step's work, and what boundaries and the scheme removed."""
+        """Take in a step's work, and what boundaries and the material removed, and the scheme."""
         self.work += supplied
         self.dissipated += absorbed
         self.lose(lost)

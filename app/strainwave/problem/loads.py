@@ -8,6 +8,7 @@ import numpy as np
 import ufl
 
 from strainwave.assembly.assembler import Assembler
+from strainwave.assembly.terminals import Field
 from strainwave.case.conditions import PointLoad
 from strainwave.case.fields import is_zero
 from strainwave.case.model import Case
@@ -20,10 +21,12 @@ from strainwave.errors import CaseError, not_finite
 from strainwave.mesh.domain import Domain
 from strainwave.mesh.geometry import tabulate
 from strainwave.mesh.points import place
-from strainwave.parallel import Floats, Indices, Mask, anywhere
+from strainwave.parallel import Floats, Indices, Mask, anywhere, total
 from strainwave.problem.boundary import placed_conditions
 from strainwave.problem.forces import Force, Integrator
+from strainwave.problem.incident import Incident
 from strainwave.problem.nodes import Nodes
+from strainwave.problem.prescribed import prescribed
 from strainwave.problem.sources import Changing, Shaped, Source
 from strainwave_forms.algebra import Expr
 from strainwave_forms.balance import Body
@@ -42,6 +45,7 @@ class Loads:
         assembler: Assembler,
         data: Data,
         body: Body,
+        u: Field,
         courses: Courses,
     ) -> None:
         self._domain, self._nodes, self._assembler = domain, nodes, assembler
@@ -59,10 +63,14 @@ class Loads:
         for name, load in case.load.points.items():
             self._add_point(f"load.points.{name}", load)
 
+        self.incident: list[Incident] = []
         absorbing = np.zeros(len(domain.boundary), dtype=bool)
         for key, condition, mask in placed_conditions(case, domain):
             if condition.absorbing:
                 absorbing |= mask
+                if condition.incident is not None:
+                    key = key.removesuffix("absorbing") + "incident"
+                    self._add_incident(key, condition.incident, domain.boundary[mask], body, u)
             elif condition.kind == "pressure":
                 self._add_traction(key, condition.value, None, mask)
             elif condition.kind == "traction":
@@ -98,6 +106,13 @@ class Loads:
         smooth = [source for source in self.sources if source.is_smooth(start, end)]
         return sum((source.at(end) - source.at(start) for source in smooth), self._nodes.zeros())
 
+    def passed_on(self, start: float, end: float, old_u: Floats, u: Floats) -> float:
+        """What to take off both the work and the absorbed energy, for them to be the waves'."""
+        if not self.incident:
+            return 0.0
+        parts = (wave.passed_on(start, end, u - old_u) for wave in self.incident)
+        return total(self._domain.comm, sum(parts))
+
     def _sum(self, vectors: list[Floats], t: float) -> Floats:
         comm, whole = self._domain.comm, sum(vectors, self._nodes.zeros())
         if anywhere(comm, ~np.isfinite(whole).all()):
@@ -111,6 +126,18 @@ class Loads:
         value = body.manufactured_load(data.motion(key, displacement), data.t, inertia)
         self.forces.append(force := Force(key, value, cells, ufl.dx(self._domain.mesh)))
         self.sources.append(Changing(key, cells, self.integrator.plain(force), []))
+
+    def _add_incident(self, key: str, value: Any, facets: Indices, body: Body, u: Field) -> None:
+        nodes, at = self._nodes, np.flatnonzero(self._nodes.on_facets(facets))
+        parts = [
+            (
+                at * nodes.components + axis,
+                prescribed(key, entry, at, nodes, self._data, self._courses),
+            )
+            for axis, entry in enumerate(self._data.entries(key, value))
+        ]
+        self.incident.append(Incident(key, facets, parts, self._assembler, body, u))
+        self.sources.append(self.incident[-1])
 
     def _components(self, key: str, value: Any) -> list[tuple[Any, Floats]]:
         """Those that are not 0, each with its direction."""

@@ -11,7 +11,7 @@ from ufl.algorithms.analysis import extract_type
 from strainwave.assembly.assembler import Assembler
 from strainwave.assembly.rules import Rule, gauss_rule, nodal_rule
 from strainwave.assembly.terminals import Field
-from strainwave.case.material import MATERIAL_NAMES, Material
+from strainwave.case.material import LOSSES, MATERIAL_NAMES, Material
 from strainwave.case.model import Case
 from strainwave.data.symbols import Data
 from strainwave.errors import CaseError
@@ -34,8 +34,9 @@ def build_body(
     """The body, and its scalar properties as fields, by their keys."""
     materials = case.material.regions()
     fibres = any(material.fibre for material in materials.values())
+    optional = [name for name in LOSSES if case.material.has(name)] + ["toughness"] * bool(damage)
     regions = [
-        _region(key, material, data, fibres, bool(damage)) for key, material in materials.items()
+        _region(key, material, data, fibres, optional) for key, material in materials.items()
     ]
     law, properties = regions[0]
     if case.material.groups:
@@ -56,7 +57,16 @@ def build_body(
         cracks = Cracks(
             properties["toughness"], data.constant(fracture.length), POWERS[fracture.model]
         )
-    body = Body(model, law, properties["density"], case.mesh.degree, rule.metadata, rest, cracks)
+    body = Body(
+        model,
+        law,
+        properties["density"],
+        case.mesh.degree,
+        rule.metadata,
+        rest,
+        cracks,
+        *map(properties.get, LOSSES),
+    )
     return body, properties
 
 
@@ -79,14 +89,14 @@ def stress_rule(case: Case, domain: Domain) -> Rule:
 
 
 def _region(
-    key: str, material: Material, data: Data, fibres: bool, cracks: bool
+    key: str, material: Material, data: Data, fibres: bool, optional: list[str]
 ) -> tuple[Law, dict[str, Expr]]:
     given: dict[str, Any] = {name: getattr(material, name) for name in MATERIAL_NAMES}
     if data.axes:
         # Groups may give it instead. The check of its range finds any cell that they leave out.
         given["poisson"] = math.nan if material.poisson is None else material.poisson
-    if cracks:
-        given["toughness"] = math.nan if material.toughness is None else material.toughness
+    for name in optional:
+        given[name] = math.nan if (value := getattr(material, name)) is None else value
     if fibres:
         fibre, name = material.fibre, f"{key}.fibre.direction"
         direction = data.entries(name, fibre.direction, may_leave_plane=True) if fibre else [1.0]
@@ -101,7 +111,7 @@ def _region(
                 f"{key}.{name}: cannot hold a gradient. Interpolate it into a function."
             )
     law: Law
-    if cracks and material.is_linear:
+    if "toughness" in optional and material.is_linear:
         law = Linear(names["modulus"])
     elif material.stress is None:
         gamma = 2 if material.gamma == 2 else names["gamma"]

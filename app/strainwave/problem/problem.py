@@ -70,7 +70,9 @@ class Problem:
         self.mass_rule = self.assembler.quadrature(self.body.mass_degree)
         courses = courses or courses_of(case, domain)
         self.dirichlet = Dirichlet(case, domain, self.nodes, self.data, courses)
-        self.loads = Loads(case, domain, self.nodes, self.assembler, self.data, self.body, courses)
+        self.loads = Loads(
+            case, domain, self.nodes, self.assembler, self.data, self.body, self.u, courses
+        )
 
     def function(self) -> Field:
         return Field(self.space)
@@ -173,6 +175,12 @@ class Problem:
 
         found = self.summary(integrands)()
         return Scales(**found | {name: (found[name] / found["volume"]) ** 2 for name in usual})
+
+    @cached_property
+    def most_viscosity(self) -> float:
+        if (viscosity := self.body.viscosity) is None:
+            return 0.0
+        return self.summary(({}, {"most": viscosity}))()["most"]
 
     def forget_scales(self) -> None:
         vars(self).pop("scales", None)

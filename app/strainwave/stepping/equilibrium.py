@@ -9,20 +9,22 @@ from strainwave.newton.newton import Goal, Newton
 from strainwave.newton.system import Equations
 from strainwave.parallel import Floats, total
 from strainwave.problem.problem import Problem
+from strainwave.stepping.creep import Creep
 
 
 class Equilibrium:
     """It improves the displacement in `u`, and keeps its held values. `energies` are its own."""
 
-    def __init__(self, problem: Problem, recurs: bool) -> None:
+    def __init__(self, problem: Problem, recurs: bool, creep: Creep | None = None) -> None:
         self._comm, body, test = problem.comm, problem.body, problem.test
         self.u, self._start, self._change, self._solved = (problem.function() for _ in range(4))
         self._solved.array[:] = problem.u.array
+        u = self._start + self._change
         equations = Equations(
             self._change,
             self._start,
             problem.law,
-            body.strain(self._start + self._change),
+            body.leading_strain(u, creep.rate_of(u)) if creep else body.strain(u),
             body.strain(self._solved),
             partial(body.internal_force, test=test),
             problem.rule,

@@ -43,12 +43,17 @@ class ExplicitStepper:
         absorbs = problem.loads.absorbing is not None
         self._dashpots = LumpedDashpots(problem, lightness) if absorbs else None
 
+        drag = problem.body.drag
+        self._drag = None if drag is None else lumped_masses(problem, drag) * lightness
         masses[problem.owned :] = 0.0
+        self._old = problem.u.array, problem.v.array
         self._masses, self._held_v = masses, np.zeros_like(masses)
         fuse, old = problem.assembler.fuse, [f.array for f in (problem.u, problem.v, problem.a)]
         new, loads, held = (self._u.array, self._force.values), self._loads, self._held
         self._drift = fuse(_drift, *old, *new, loads.kick)
-        self._kick = fuse(_kick, *old, *new, lightness, masses, loads.last, loads.mean, loads.kick)
+        self._kick = fuse(
+            _kick, *old, *new, lightness, masses, loads.last, loads.mean, loads.kick, self._drag
+        )
         self._hold = fuse(_hold, held, *old[:2], *new, self._held_v, masses, self._reactions)
 
     @property
@@ -69,7 +74,12 @@ class ExplicitStepper:
         return self._viscosity.shock_loss
 
     def start(self, level: Level) -> None:
-        if not self._settle(level):
+        if not (is_sound := self._settle(level)) and self._problem.most_viscosity:
+            raise CaseError(
+                "material.viscosity: strain + viscosity * rate is past the limit at t = 0, as a "
+                f"jump in velocity makes it. Let the velocity rise from 0. {self.advice}"
+            )
+        if not is_sound:
             raise CaseError("initial: the energy of these data is not finite. Check the units.")
         if self._fixed and (fault := self.limit.fault(self._fixed)):
             raise CaseError(f"time.step: {fault}")
@@ -86,7 +96,9 @@ class ExplicitStepper:
             raise SolveError(f"stopped at t = {start:.6g}: time.step {fault}")
         self._loads.prepare(start, end)
         self._drift(dt)
-        problem.dirichlet.advance(start, end, problem.u.array, self._u.array, self._held_v)
+        problem.dirichlet.advance(start, end, self._old, self._u.array, self._held_v)
+        if self._force.rate is not None:
+            self._force.rate.array[:] = (self._u.array - problem.u.array) / dt
         if (outcome := self._find_forces(dt)) is not Outcome.DONE:
             return outcome
 
@@ -94,18 +106,22 @@ class ExplicitStepper:
         if self._dashpots:
             self._dashpots.keep_old_level()
         change = self._held_v[held] - problem.v.array[held]
+        passed = problem.loads.passed_on(start, end, problem.u.array, self._u.array)
         (by_held,) = self._hold()
-        kinetic, by_loads, *loudness = self._kick(dt)
-        problem.a.array[held], absorbed = change / dt, 0.0
+        kinetic, by_loads, absorbed, *loudness = self._kick(dt)
+        problem.a.array[held] = change / dt
         if self._dashpots:
             kinetic += self._dashpots.apply(dt / 2, self._masses)
-            absorbed = self._dashpots.work()
+            absorbed += self._dashpots.work()
         kinetic, supplied, absorbed = summed(problem.comm, [kinetic, by_held + by_loads, absorbed])
+        absorbed += dt * self._force.measured.viscous_power
         self._viscosity.follow(level.step, dt, self.limit.step, loudness)
         before = level.energy
         level.t, level.dt, level.step = end, dt, level.step + 1
         self._record(level, kinetic)
-        level.book(supplied, absorbed, supplied - absorbed - (level.energy - before))
+        level.book(
+            supplied - passed, absorbed - passed, supplied - absorbed - (level.energy - before)
+        )
         self.limit.watch(level)
         return Outcome.DONE
 
@@ -123,11 +139,15 @@ class ExplicitStepper:
     def _settle(self, level: Level) -> bool:
         problem, free = self._problem, self._lightness > 0
         self._u.array[:], v = problem.u.array, problem.v.array
+        if self._force.rate is not None:
+            self._force.rate.array[:] = v
         self._viscosity.settle()
         if not self._force.evaluate():
             return False
         forces: Floats = self._loads.at(level.t) - self._force.values
         np.multiply(forces, self._lightness, out=problem.a.array, where=free)
+        if self._drag is not None:
+            problem.a.array[:] -= self._drag * v
         if self._dashpots:
             self._dashpots.apply(0.0, self._masses)
         self._reactions[self._held] = self._force.values[self._held]
@@ -171,14 +191,19 @@ def _kick(
     load: Any,
     mean_load: Any,
     kick: Any,
+    drag: Any,
     dt: Any,
 ) -> tuple:
-    """Gives the kinetic energy, the loads' work, and the largest acceleration and change of it."""
-    before, work = a * (lightness > 0), 0.0 * masses
+    """Gives the kinetic energy, the work of loads and of drag, and the most of a and its change."""
+    before, old_v = a * (lightness > 0), 1.0 * v
+    work = dragged = 0.0 * masses
     after = (-forces if load is None else load - forces) * lightness
     v += dt / 2 * (before + after) + (0.0 if kick is None else 2 * kick)
+    if drag is not None:
+        v /= 1 + dt / 2 * drag
+        after, dragged = after - drag * v, masses * drag * (old_v + v) / 2 * (new_u - u)
     if load is not None:
         work = mean_load * (new_u - u) * (masses * lightness > 0)
     u[:], a[:] = new_u, after
     loudness = abs(after).max(initial=0.0), abs(after - before).max(initial=0.0)
-    return (masses * v * v / 2).sum(), work.sum(), *loudness
+    return (masses * v * v / 2).sum(), work.sum(), dragged.sum(), *loudness

@@ -1,6 +1,8 @@
 """The paper's scheme, with a watch on the energy that it can gain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from strainwave.case.settings import Time
 from strainwave.errors import SolveError
@@ -11,6 +13,7 @@ from strainwave.stepping.method import Method
 from strainwave.stepping.newmark import TrialLevel
 from strainwave_forms.algebra import Expr
 from strainwave_forms.hht import hht
+from strainwave_forms.increment import viscous
 
 # The gain of energy, as a fraction of the most that has been put in.
 SUSPECT_GAIN, RUNAWAY_GAIN = 0.05, 0.5
@@ -29,6 +32,10 @@ class HHT(Method):
         self._problem, self._told = problem, memory.record(_Told)
         scheme = hht(time.alpha, time.blend, problem.assembler.constant)
         self.trial = TrialLevel(problem, problem.body, scheme)
+        self._step = self.trial.increment(dt)
+
+    def records(self) -> list[Callable[[], tuple]]:
+        return [partial(viscous, self._step)] * (self._problem.body.viscosity is not None)
 
     def arrive(self, level: Level, last_dt: float, speed: float) -> bool:
         linear = level.saturation == 0 and not self._problem.case.material.has_own_law

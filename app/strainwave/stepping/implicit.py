@@ -94,6 +94,7 @@ class ImplicitStepper:
 
     def start(self, level: Level) -> None:
         solve_initial_acceleration(self._problem)
+        self._method.start()
         if not self._measure_level(level):
             raise CaseError("initial: the energy of these data is not finite. Check the units.")
 
@@ -105,7 +106,7 @@ class ImplicitStepper:
     def step(self, level: Level, end: float) -> Outcome:
         method, measured, dt, last_dt = self._method, self._energies, end - level.t, level.dt
         self._dt.value = dt
-        self._trial.predict(level.t, end, level.acceleration_lag)
+        self._trial.predict(level.t, end, level.acceleration_lag, method.backward)
         weight = method.prepare(dt, self._pace.speed)
         load = self._mean_load(level.t, end)
         lead = weight * self._problem.loads.smooth_change(level.t, end) if weight else None
@@ -118,7 +119,7 @@ class ImplicitStepper:
         if self._growth:
             self._growth.accept(dt)
         before = level.numerical
-        self._book_energy(level, dt, load, lead)
+        self._book_energy(level, end, load, lead)
         method.leave(measured, level.numerical - before, dt, self._pace.rate)
         self._trial.accept()
         level.t, level.dt, level.step = end, dt, level.step + 1
@@ -190,15 +191,20 @@ class ImplicitStepper:
         return self._energies.measure()
 
     def _book_energy(
-        self, level: Level, dt: float, load: Floats | None, lead: Floats | None
+        self, level: Level, end: float, load: Floats | None, lead: Floats | None
     ) -> None:
-        work, absorbed = self._work.at_boundaries(dt)
+        problem = self._problem
+        work, absorbed = self._work.at_boundaries(end - level.t)
+        absorbed += self._work.dragged()
         work += self._work.of_load(load)
         loss = self._method.loss(self._energies, level, work - absorbed)
         # What a load gains by leading, the damping that it leads for takes back.
         extra = self._work.of_load(lead)
         unreal = max(min(extra, loss), 0.0)
-        level.book(work + extra - unreal, absorbed, loss - unreal)
+        loss -= unreal
+        viscous = self._method.viscous_loss(self._energies, loss) if problem.most_viscosity else 0.0
+        passed = problem.loads.passed_on(level.t, end, problem.u.array, self._trial.u.array)
+        level.book(work + extra - unreal - passed, absorbed + viscous - passed, loss - viscous)
         self._energies.record(level)
 
     def _estimate_error(self, dt: float) -> None:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import ufl
 
-from strainwave.assembly.sweep import sweep
+from strainwave.assembly.sweep import general_sweep, sweep
 from strainwave.assembly.terminals import Field
 from strainwave.mesh.domain import shared_sums
-from strainwave.parallel import Floats, most, total
+from strainwave.parallel import Floats, most, summed
 from strainwave.problem.problem import Problem
+from strainwave_forms.algebra import Expr
 from strainwave_forms.explicit import stiffening
 
 
@@ -21,29 +22,28 @@ class Strained(NamedTuple):
     saturation: float
     stiffening: float
     fracture: float = 0.0
+    viscous_power: float = 0.0
 
 
 class InternalForce:
-    """That of the displacement in `u`, with what the same pass measures."""
+    """That of the displacement in `u` and a viscous body's `rate`, with what the pass measures."""
 
     def __init__(self, problem: Problem, u: Field) -> None:
-        self._problem, self.u, body = problem, u, problem.body
-        self._vector, strain = problem.function().x, body.strain(u)
+        self._problem, self.u, body, assembler = problem, u, problem.body, problem.assembler
+        self._vector, law, strain = problem.function().x, body.law, body.strain(u)
         self.values: Floats = self._vector.array
         self.measured = Strained(0.0, 0.0, 0.0, 1.0)
-        self._sweep = sweep(
-            problem.assembler,
-            body.internal_force(body.stress(u), problem.test),
-            u,
-            [body.model.volume * body.law.energy(strain)],
-            [
-                ufl.inner(*[body.law.measure(strain)] * 2),
-                body.law.saturation(strain),
-                stiffening(body, u),
-            ],
-            problem.rule,
-            problem.damage.now if problem.damage else None,
-        )
+        self.rate = None if body.viscosity is None else problem.function()
+        leading, size = body.leading_strain(u, self.rate), law.measure(strain)
+        form = body.internal_force(law.stress(leading), problem.test)
+        sums = [body.model.volume * law.energy(strain)]
+        maxima = [ufl.inner(size, size), law.saturation(leading), stiffening(body, leading)]
+        if self.rate is None:
+            moving = problem.damage.now if problem.damage else None
+            self._sweep = sweep(assembler, form, u, sums, maxima, problem.rule, moving)
+        else:
+            sums.append(body.model.volume * body.viscous_power(u, self.rate))
+            self._sweep = general_sweep(assembler, form, sums, maxima, problem.rule)
         self._cracks = body.cracks and problem.summary(
             lambda: ({"all": body.crack_energy()}, {}), True
         )
@@ -55,16 +55,14 @@ class InternalForce:
         comm = self._problem.comm
         if not is_clear:
             self.values[:] = 0.0
-        stored, *maxima = self._sweep(self.values)
+        results = self._sweep(self.values)
+        (stored, *power), (square, *peaks) = summed(comm, results[:-3]), most(comm, results[-3:])
         cracks = self._cracks()["all"] if self._cracks else 0.0
-        square, saturation, stiffer = most(comm, maxima)
-        self.measured = Strained(
-            total(comm, stored), max(square, 0) ** 0.5, saturation, stiffer, cracks
-        )
+        self.measured = Strained(stored, max(square, 0) ** 0.5, peaks[0], peaks[1], cracks, *power)
         if add_more:
             add_more(self.values)
         self._problem.nodes.share_sums(self._vector)
-        return saturation < 1 and math.isfinite(sum(self.measured))
+        return self.measured.saturation < 1 and math.isfinite(sum(self.measured))
 
 
 class LumpedLoads:
@@ -95,13 +93,13 @@ class LumpedLoads:
         self.last[:], self._time = last, end
 
 
-def lumped_masses(problem: Problem) -> Floats:
+def lumped_masses(problem: Problem, factor: Expr = 1) -> Floats:
     """At every dof, ghosts included: the mass matrix's row sums, or its diagonal if that is more.
 
     On an axis the row sums of higher degrees vanish.
     """
     body, (points, weights) = problem.body, problem.mass_rule
-    density = body.density * body.model.volume * abs(ufl.JacobianDeterminant(problem.mesh))
+    density = factor * body.density * body.model.volume * abs(ufl.JacobianDeterminant(problem.mesh))
     masses = problem.assembler.values([density], points)()[..., 0] * weights
     basis = problem.space.element.basix_element.tabulate(0, points)[0, :, :, 0]
     index_map = problem.space.dofmap.index_map

@@ -7,6 +7,7 @@ from strainwave.parallel import Floats
 from strainwave.problem.level import Level
 from strainwave.stepping.control import COURANT
 from strainwave.stepping.newmark import TrialLevel
+from strainwave_forms.increment import Viscous
 from strainwave_forms.phase import Dispersion
 
 
@@ -20,12 +21,17 @@ class Method:
     shock_loss: float | None = None
     relaxation: Floats | None = None
     """At each node, the time over which fronts are damped."""
+    backward = 0.0
+    """What the next step adds to the new velocity's weight in the displacement."""
     samples_loads = False
     """Whether a smooth load acts through its values at the levels, and not its exact impulse."""
 
     def records(self) -> list[Callable[[], tuple]]:
         """What gives named tuples of integrands, to be measured with each trial level."""
         return []
+
+    def start(self) -> None:
+        """Set up for a run's first step."""
 
     def settle(self) -> None:
         """Set up for the accepted level, which is new to this mesh. The trial level equals it."""
@@ -44,6 +50,10 @@ class Method:
         Without a discrete energy law, that is what the other terms leave.
         """
         return supplied - (measured.last.kinetic + measured.last.stored - level.energy)
+
+    def viscous_loss(self, measured: Energies, loss: float) -> float:
+        """The part of the step's `loss` that the material's viscosity caused."""
+        return measured.read(Viscous).viscous_work
 
     def leave(self, measured: Energies, loss: float, dt: float, rate: float) -> None:
         """Take in a step that has succeeded, while the problem still holds the old level."""

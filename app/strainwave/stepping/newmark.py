@@ -39,17 +39,24 @@ class TrialLevel:
         self._hold = fuse(_hold, held, held_values, *new[:2])
 
     def increment(self, dt: Expr) -> Increment:
-        problem, weight = self._problem, self._scheme.work_weight
-        return Increment(self.forms.body, problem.u, self.u, problem.v, self.v, dt, weight)
+        problem, scheme = self._problem, self._scheme
+        weights = scheme.work_weight, scheme.strain_weight if scheme.is_midpoint else None
+        return Increment(self.forms.body, problem.u, self.u, problem.v, self.v, dt, *weights)
 
-    def predict(self, start: float, end: float, old_lag: float) -> None:
-        """Set up a step, with `a` extrapolated. The old `a` holds `old_lag` before `start`."""
+    def predict(self, start: float, end: float, old_lag: float, backward: float) -> None:
+        """Set up a step, with `a` extrapolated. The old `a` holds `old_lag` before `start`.
+
+        `backward` is added to the new velocity's weight in the displacement.
+        """
         problem, scheme, dt = self._problem, self._scheme, end - start
-        self._gains = to_u, to_v = scheme.displacement_weight * dt**2, scheme.velocity_weight * dt
+        to_u, to_v = (scheme.displacement_weight + backward) * dt**2, scheme.velocity_weight * dt
+        self._gains = to_u, to_v
         self.to_u.value, self._to_v.value = to_u, to_v
         self._spacing = dt * (1 - scheme.acceleration_lag) + old_lag
-        self._predict(dt, dt**2 / 2 - to_u, dt - to_v, self._spacing)
-        problem.dirichlet.advance(start, end, problem.u.array, self.u.array, self.v.array)
+        self._predict(dt, (1 / 2 - scheme.displacement_weight) * dt**2, dt - to_v, self._spacing)
+        problem.dirichlet.advance(
+            start, end, (problem.u.array, problem.v.array), self.u.array, self.v.array
+        )
         self._lift(to_u, to_v)
 
     def complete(self) -> None:

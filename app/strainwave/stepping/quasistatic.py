@@ -11,12 +11,15 @@ from strainwave.fracture.growth import MOST_GROWTH, Growth
 from strainwave.parallel import Floats, summed, total
 from strainwave.problem.level import Level, Memory, Outcome
 from strainwave.problem.problem import Problem
+from strainwave.stepping.creep import Creep
 from strainwave.stepping.equilibrium import Equilibrium
 from strainwave.stepping.schedule import FEWEST_STEPS
 from strainwave_forms.damage import Damaged
 
 SHORTEST = 1 / 64
 """Of the longest step. A crack that is still too fast for that is jumping."""
+JUMP = 0.02
+"""A step that loses this share of the stored energy is a jump. Less is the error of its length."""
 
 
 @dataclass
@@ -29,7 +32,7 @@ class Jumps:
 
 
 class QuasiStaticStepper:
-    """A Stepper. Its `v` is the last step's mean velocity, and `a` is 0."""
+    """A Stepper. With no viscosity its `v` is the last step's mean velocity. `a` is 0."""
 
     advice, local_error, stable_step = "", 0.0, math.inf
 
@@ -39,7 +42,8 @@ class QuasiStaticStepper:
             memory.record(Jumps),
             problem.dirichlet.dofs,
         )
-        self._equilibrium = Equilibrium(problem, recurs=True)
+        self._creep = None if problem.body.viscosity is None else Creep(problem, memory)
+        self._equilibrium = Equilibrium(problem, True, self._creep)
         self._u, body = self._equilibrium.u, problem.body
         self._usual, self._adaptive = time.end / FEWEST_STEPS, time.step is None
         self._growth = Growth(problem, memory, self._u) if problem.damage else None
@@ -64,7 +68,9 @@ class QuasiStaticStepper:
 
     def adopt(self, level: Level) -> None:
         before, self._u.array[:] = level.energy, self._problem.u.array
-        if not self._solve(self._problem.loads.vector(level.t)):
+        if self._creep:
+            self._equilibrium.energies.measure()
+        elif not self._solve(self._problem.loads.vector(level.t)):
             raise SolveError(f"stopped at t = {level.t:.6g}: the new mesh finds no equilibrium.")
         self._problem.u.array[:] = self._u.array
         self._equilibrium.energies.record(level)
@@ -75,7 +81,9 @@ class QuasiStaticStepper:
         loads, old = problem.loads.vector(end), problem.u.array
         steady = not self._growth or self._growth.last <= MOST_GROWTH
         u[:], equilibrium.iterations = old + steady * min(dt, 2 * level.dt) * problem.v.array, 0
-        problem.dirichlet.advance(level.t, end, old, u, problem.nodes.zeros())
+        problem.dirichlet.advance(level.t, end, (old, old), u, problem.nodes.zeros())
+        if self._creep:
+            self._creep.prepare(dt, level)
         if not self._solve(loads):
             return Outcome.FAILED
         # The data change first, which does the work that the body stores. Then cracks grow.
@@ -83,17 +91,19 @@ class QuasiStaticStepper:
         if self._growth:
             elastic = u.copy()
             may_shorten = self._adaptive and dt > 1.5 * SHORTEST * self._usual
+            potential = None if self._creep else partial(equilibrium.potential, loads)
             outcome = self._growth.alternate(
-                partial(self._solve_holding, loads, end),
-                partial(equilibrium.potential, loads),
-                may_shorten,
+                partial(self._solve_holding, loads, end), potential, may_shorten
             )
             if outcome is not Outcome.DONE:
                 return outcome
             work += total(problem.comm, loads @ (u - elastic))
             self._growth.accept(dt)
-        before, problem.v.array[:] = level.energy, (u - old) / dt
-        old[:] = u
+        before = level.energy
+        if self._creep:
+            loss, self.local_error = self._creep.accept(u, dt, level)
+        else:
+            problem.v.array[:], old[:] = (u - old) / dt, u
         level.t, level.dt, level.step, level.newton = (
             end,
             dt,
@@ -101,11 +111,14 @@ class QuasiStaticStepper:
             equilibrium.iterations,
         )
         equilibrium.energies.record(level)
-        self._book(level, work, work - (level.energy - before) if self._growth else 0.0)
+        if self._creep:
+            level.book(level.energy - before + loss, loss, 0.0)
+        else:
+            self._book(level, work, work - (level.energy - before) if self._growth else 0.0)
         return Outcome.DONE
 
     def _book(self, level: Level, work: float, lost: float) -> None:
-        if self._growth and self._growth.last > MOST_GROWTH and lost > 0:
+        if lost > JUMP * (level.stored + abs(lost)) + 1e-4 * level.peak_energy:
             self._kept.jumps, self._kept.jump_loss = (
                 self._kept.jumps + 1,
                 self._kept.jump_loss + lost,

@@ -102,7 +102,9 @@ class SlowLoads:
         self._spacing = time.end / FEWEST_STEPS / 2**MOST_HALVINGS
         times = self._spacing * np.arange(FEWEST_STEPS * 2**MOST_HALVINGS + 1)
         lines = [line for source in problem.loads.sources for line in source.timelines]
-        lines += [line for constraint in problem.dirichlet.each for line in constraint.timelines]
+        lines += [
+            line for constraint in problem.dirichlet.each for line in constraint.datum.timelines
+        ]
         # Means, so that no pulse falls between the samples.
         values = np.nan_to_num([line.means(times) for line in lines]).reshape(-1, len(times) - 1)
         self._values = values / (np.abs(values).max(axis=1, keepdims=True) + 1e-300)

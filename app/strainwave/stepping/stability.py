@@ -1,5 +1,6 @@
 """The longest stable explicit step, from the body's highest frequency."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -38,6 +39,11 @@ class StepLimit:
 
     @property
     def step(self) -> float:
+        elastic, viscosity = self._elastic_step, self._problem.most_viscosity
+        return elastic**2 / (math.hypot(elastic, viscosity) + viscosity) if viscosity else elastic
+
+    @property
+    def _elastic_step(self) -> float:
         return self._known.slack * self._at_rest / self._known.stiffening**0.5
 
     def follow(self, stiffening: float) -> None:
@@ -48,8 +54,9 @@ class StepLimit:
         if dt <= self.step * (1 + 1e-6):
             return None
         u = self._problem.u.array
-        if size := largest(self._problem.comm, np.abs(u)):
-            self._known.slack *= self._measured(u, 1e-9 * size) / self.step
+        # The slope that a viscous stress meets is not that of the displacement alone.
+        if not self._problem.most_viscosity and (size := largest(self._problem.comm, np.abs(u))):
+            self._known.slack *= self._measured(u, 1e-9 * size) / self._elastic_step
         if dt <= self.step * (1 + 1e-6):
             return None
         return (
@@ -70,7 +77,7 @@ class StepLimit:
             raise SolveError(f"stopped at t = {level.t:.6g}: {cause}. {self._advice}")
         if self.step * problem.scales.rate < CRAWLS:
             problem.domain.warn_once(
-                "the explicit scheme crawls: material near the strain limit, or a tiny cell, makes "
+                "the explicit scheme crawls: viscosity, a tiny cell or the strain limit makes "
                 f"its step over {1 / CRAWLS:.0f} times shorter than the waves need. {self._advice}"
             )
 

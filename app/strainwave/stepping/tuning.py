@@ -35,6 +35,10 @@ class PhaseTuning:
             functools.partial(self.body.kinetic_energy, problem.v)
         )
 
+    def load(self) -> None:
+        """All that retuning needs, which nearly every run does within its first steps."""
+        _ = self._lightening, self._heavy_mass, self._add_momentum
+
     def tune(self, dt: float | None = None) -> None:
         """Set the inertia for this step, or for the last one that it was set for."""
         self._tuned.tuned_dt = dt or self._tuned.tuned_dt

@@ -98,7 +98,7 @@ class FrontViscosity:
     @cached_property
     def _step(self) -> Increment:
         problem, old_u, old_v = self._problem, self._problem.function(), self._problem.function()
-        return Increment(problem.body, old_u, problem.u, old_v, problem.v, self._dt, 1)
+        return Increment(problem.body, old_u, problem.u, old_v, problem.v, self._dt, 1, 1)
 
     @cached_property
     def _excess(self) -> Field:
@@ -112,7 +112,7 @@ class FrontViscosity:
     @cached_property
     def _add(self) -> Callable[[Floats], None]:
         problem = self._problem
-        fields = problem.u, self._trial, self._excess, problem.test
+        fields = problem.u, self._trial, self._excess, self._dt, problem.test
         return problem.assembler.vector(partial(front_viscosity, problem.body, *fields))
 
     @cached_property

@@ -25,7 +25,7 @@ def phasefieldx(bench: Bench) -> Iterator[str]:
         changes += [f"time={{end={STEPS}, step=1}}"]
         changes += ["boundary.top.displacement=[0, '1e-4*min(t, 50) + 1e-5*max(t - 50, 0)']"]
         ours: Timing = bench.best(partial(bench.run, "miehe-tension", *changes))[0]
-    ratio, our_peak = seconds / ours.working, ours.tables["R.top_y"].max()
+    ratio, our_peak = seconds / ours.working, float(ours.tables["R.top_y"].max())
     require(abs(our_peak / peak - 1) < 0.02, f"peaks of {peak} and {our_peak}")
     yield f"Miehe's tension test, {nodes} nodes and {STEPS} steps: after the imports, and the peak"
     yield f"  PhaseFieldX {seconds:6.1f} s  {peak:.4f}"
@@ -38,7 +38,7 @@ def _write_mesh(path: Path) -> int:
     heights = np.concatenate([np.arange(8) * 0.004, np.geomspace(0.032, 0.5, 13)])
     numbers = np.arange(2 * len(heights) * len(x)).reshape(2, len(heights), len(x))
     grids = [np.meshgrid(x, 0.5 + side * heights) for side in (-1, 1)]
-    points = np.array(grids).transpose(0, 2, 3, 1).reshape(-1, 2)
+    points: np.ndarray = np.array(grids).transpose(0, 2, 3, 1).reshape(-1, 2)
     numbers[1, 0, x >= 0.5] = numbers[0, 0, x >= 0.5]
     a, b, c, d = numbers[:, :-1, :-1], numbers[:, :-1, 1:], numbers[:, 1:, 1:], numbers[:, 1:, :-1]
     corners = np.array([[a, b, c], [a, c, d]]).transpose(0, 2, 3, 4, 1).reshape(-1, 3)

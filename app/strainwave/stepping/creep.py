@@ -1,0 +1,46 @@
+"""A viscous body with no inertia. Its rate is the second-order backward difference."""
+
+import math
+from dataclasses import dataclass
+
+from strainwave.parallel import Floats, summed
+from strainwave.problem.level import Level, Memory
+from strainwave.problem.problem import Problem
+from strainwave_forms.algebra import Expr
+
+
+@dataclass
+class _Crept:
+    viscous_power: float = 0.0
+    farthest: float = 0.0
+    """The largest norm of the displacement so far."""
+
+
+class Creep:
+    def __init__(self, problem: Problem, memory: Memory) -> None:
+        self._problem, self._crept, body = problem, memory.record(_Crept), problem.body
+        self._gain, self._offset = problem.assembler.constant(0.0), problem.function()
+        self._mean_v = problem.field("mean_v", problem.u.ufl_shape).reshape(-1)
+        u, v = problem.u, problem.v
+        self._power = problem.summary(lambda: ({"power": body.viscous_power(u, v)}, {}))
+
+    def rate_of(self, u: Expr) -> Expr:
+        return self._gain * (u - self._problem.u) + self._offset
+
+    def prepare(self, dt: float, level: Level) -> None:
+        # After a much shorter step, the last slope says little.
+        share = dt / (dt + level.dt) if dt < 3 * level.dt else 0.0
+        self._gain.value, self._offset.array[:] = (1 + share) / dt, -share * self._mean_v
+
+    def accept(self, u: Floats, dt: float, level: Level) -> tuple[float, float]:
+        """Set the problem's u and v. Gives the step's loss, and its error over the largest u."""
+        problem, crept, own = self._problem, self._crept, slice(self._problem.owned)
+        moved = u - problem.u.array
+        bend, self._mean_v[:] = (moved - dt * self._mean_v)[own], moved / dt
+        problem.u.array[:], problem.v.array[:] = u, self._gain.value * moved + self._offset.array
+        before, crept.viscous_power = crept.viscous_power, self._power()["power"]
+        loss = dt * (crept.viscous_power + (before if level.step else crept.viscous_power)) / 2
+        bent, size = map(math.sqrt, summed(problem.comm, [bend @ bend, u[own] @ u[own]]))
+        crept.farthest = max(crept.farthest, size)
+        # The third difference of an exponential follows from its second.
+        return loss, (bent / crept.farthest) ** 1.5 / 3 if size else 0.0
