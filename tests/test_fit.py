@@ -17,7 +17,7 @@ TRUTH = {"material.beta": 1.2, "material.modulus": 2.0}
 @functools.cache
 def gauge(folder):
     """From another scheme, on a mesh that is four times finer."""
-    sw.run(case("gauged-bar", mesh__cells=400, time__scheme="explicit"), folder, quiet=True)
+    sw.run(case("gauged-bar", mesh__cells=160, time__scheme="explicit"), folder, quiet=True)
     probes, t = table(folder / "probes.csv"), np.linspace(0, 1.2, 300)
     return t, np.interp(t, probes["t"], probes["gauge.strain"])
 

@@ -58,28 +58,37 @@ class PointValues:
         gradients = np.einsum("pkd,kpn->pnd", np.linalg.inv(jacobians), table[1:])
         # Just inside the cell: a point on an interface gets its material, and none is on an axis.
         nudged = reference + 1e-6 * (centre(problem.mesh.basix_cell()) - reference)
-        self._to_motion = np.dstack([gradients, tabulate(element, nudged)[0]])
-        self._basis, components = table[0][..., None], problem.nodes.components
-        self._dofs = components * self._nodes[:, None] + np.arange(components)[:, None]
-        self._motion = problem.u, problem.v, problem.a, problem.jerk
+        self._weights = np.dstack([gradients, tabulate(element, nudged)[0], table[0]])
+        count = problem.nodes.components
+        self._dofs = count * self._nodes[:, None] + np.arange(count)[:, None]
         geometry = tabulate(problem.domain.coordinate_element, nudged)[0]
         nodes = problem.domain.points[problem.domain.cell_nodes[cells]]
         self._law = LawAtPoints(problem, self._cells, np.einsum("pn,pnd->pd", geometry, nodes))
 
+        # Probes are read at every step, so all arrays and views are made once.
+        at_dofs = np.zeros((4, *self._dofs.shape))
+        fields = problem.u, problem.v, problem.a, problem.jerk
+        self._sources = [(field.array, out) for field, out in zip(fields, at_dofs, strict=True)]
+        self._at_dofs, self._results = at_dofs, at_dofs @ self._weights
+        self._u, self._v, self._a, self._jerk = self._results[..., -1]
+        self._motion = self._results[
+            : 1 if problem.body.viscosity is None else 2, ..., :-1
+        ].swapaxes(0, 1)
+
     def __call__(self, lag: float) -> Floats:
-        problem = self._problem
-        at_dofs = np.array([field.array[self._dofs] for field in self._motion])
-        u, v, a, jerk = (at_dofs @ self._basis)[..., 0]
-        read = at_dofs[0] if problem.body.viscosity is None else np.hstack([*at_dofs[:2]])
+        for source, out in self._sources:
+            source.take(self._dofs, out=out, mode="clip")
+        np.matmul(self._at_dofs, self._weights, out=self._results)
         damage = []
         if self._problem.damage:
             at_nodes = self._problem.fields["damage"][self._nodes]
-            damage = [(at_nodes * self._basis[..., 0]).sum(axis=1, keepdims=True).clip(0, 1)]
-        reported = self._law(read @ self._to_motion, *damage)
-        if not np.maximum.reduce(reported[:, -1], initial=0.0) < 1:
+            damage = [(at_nodes * self._weights[..., -1]).sum(axis=1, keepdims=True).clip(0, 1)]
+        reported = self._law(self._motion, *damage)
+        if not all(saturation < 1 for saturation in reported[:, -1].tolist()):
             past = ~(reported[:, -1] < 1)
             reported[past, :-1] = _reported_means(self._problem, self._cells[past])
-        return np.concatenate([u, v, reported[:, :-1], *damage, a + lag * jerk], axis=1)
+        columns = self._u, self._v, reported[:, :-1], *damage, self._a + lag * self._jerk
+        return np.concatenate(columns, axis=1)
 
 
 def sampler(problem: Problem, points: Floats, keys: list[str]) -> Callable[[float], Floats]:

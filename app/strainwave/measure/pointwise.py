@@ -37,6 +37,8 @@ class LawAtPoints:
             for function in functions
         ]
         self._inputs = np.hstack([np.zeros((len(cells), self._count)), places, *fields])
+        shape = len(cells), fields_read, problem.nodes.components, dim + 1
+        self._motion = self._inputs[:, : self._count].reshape(shape)
         width = self._inputs.shape[1]
         if problem not in _carriers:
             _carriers[problem] = assembler.cell_function((width,))
@@ -53,10 +55,10 @@ class LawAtPoints:
     def __call__(self, motion: Floats, damage: Floats | None = None) -> Floats:
         """A row of `at_point`, and then the saturation, for each point.
 
-        `motion` has the gradient and then the value, shaped (points, components, dim + 1). In a
-        viscous body, the velocity's components follow the displacement's.
+        `motion` has the gradient and then the value, shaped (points, fields, components, dim + 1).
+        The fields are u, and in a viscous body v.
         """
-        self._inputs[:, : self._count] = motion.reshape(len(motion), self._count)
+        self._motion[:] = motion
         if damage is not None:
             self._inputs[:, -1:] = damage
         if len(self._rows) == len(motion):

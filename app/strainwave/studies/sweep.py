@@ -72,7 +72,7 @@ def sweep(
         for member in _runs(waiting, jobs, comm):
             if not quiet:
                 print(
-                    f"{member.folder.name} ({label(member.values)}): {' '.join(member.result)}",
+                    f"{member.folder.name} ({label(member.values)}): {' '.join(member.result).strip()}",
                     flush=True,
                 )
         for results in comm.allgather([member.result for member in members]):
