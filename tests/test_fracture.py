@@ -72,7 +72,7 @@ def test_a_bar_breaks_at_its_strength(name, tmp_path):
     assert summary(tmp_path)["cracks"]["strength"] == pytest.approx([exact] * 2, rel=1e-6)
     # Near the limit the bar stores too little to snap, so the damage spreads before it narrows.
     assert (
-        1 < result["fracture"][-1] / material["toughness"] < (1.35 if "beta" in material else 1.15)
+        1 < result["fracture"][-1] / material["toughness"] < (1.2 if "beta" in material else 1.15)
     )
     assert (np.diff(result["dissipated"]) > -1e-7 * result["work"][-1]).all()
     assert summary(tmp_path)["cracks"]["jump_loss"] > 0.9 * result["dissipated"][-1]

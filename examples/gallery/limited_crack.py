@@ -1,38 +1,42 @@
-"""What beta does to a crack's onset, speed and branching, on two meshes."""
+"""What beta does to a crack's onset, speed and branching: Borden's plate, on two meshes."""
 
 import numpy as np
 
 from common import BLUE, GREEN, ORANGE, broken, draw_damage, frames, panels, solved, table
 
-BETAS, MESHES = {0: BLUE, 1: ORANGE, 2: GREEN}, {60: "--", 90: "-"}
-TIP, SPREAD = 0.3, 0.04
+BETAS, MESHES = {0: BLUE, 4000: ORANGE, 7000: GREEN}, {64: "--", 96: "-"}
+TIP, LENGTH, SPAN = np.array([0.05, 0]), 1.25e-3, 8
+"""The speed is the mean over this many frames."""
 
-with panels(4, 2, (7.6, 7.6), height_ratios=(1, 1, 1, 1.3)) as (*maps, (advance, speed)):
+
+def fork(points: np.ndarray) -> float:
+    """Where the crack has left the plate's middle line."""
+    return points[np.abs(points[:, 1]) < 1e-9, 0].max(initial=0)
+
+
+with panels(4, 2, (7.6, 7.4), height_ratios=(1, 1, 1, 1.4)) as (*maps, (advance, speed)):
     for row, (beta, colour) in zip(maps, BETAS.items(), strict=True):
         for axes, (cells, line) in zip(row, MESHES.items(), strict=True):
-            changes = {"material__beta": beta, "mesh__cells": [2 * cells, cells]}
-            folder = solved("pulled-strip", f"-{beta}-{cells}", **changes)
+            changes = {"material__beta": beta, "mesh__cells": [cells * 5 // 2, cells]}
+            folder = solved(
+                "borden", f"-{beta}-{cells}", fracture__length=LENGTH, output__frames=81, **changes
+            )
             shown = list(frames(folder))
-            t = np.linspace(0, table(folder)["t"][-1], len(shown))
-            cracks = [broken(frame) for frame in shown]
-            tips = np.array(
-                [np.hypot(*(c[c[:, 0] > TIP] - [TIP, 0]).T).max(initial=0) for c in cracks]
-            )
-            speeds = (tips[4:] - tips[:-4]) / (t[4] - t[0])
-            forks = cracks[-1][np.abs(cracks[-1][:, 1]) > SPREAD, 0]
+            t = 1e6 * np.linspace(0, table(folder)["t"][-1], len(shown))
+            ahead = (points[points[:, 0] >= TIP[0]] for points in map(broken, shown))
+            tips = 1e3 * np.array([np.hypot(*(points - TIP).T).max(initial=0) for points in ahead])
+            speeds = 1e3 * (tips[SPAN:] - tips[:-SPAN]) / t[SPAN]
             print(
-                f"beta {beta}, {cells} cells: starts at t = {t[np.argmax(tips > SPREAD)]:.2f}, "
-                f"reaches the speed {speeds.max():.2f}, "
-                + (f"branches at x = {forks.min():.2f}" if len(forks) else "does not branch")
+                f"beta {beta}, {cells} rows: starts at {t[np.argmax(tips > 2e3 * LENGTH)]:.0f} us, "
+                f"reaches {speeds.max():.0f} m/s, forks at {1e3 * fork(broken(shown[-1])):.1f} mm"
             )
-            draw_damage(axes, shown[-1])
-            axes.set(
-                title=rf"$\beta$ = {beta}, {2 * cells} $\times$ {cells} cells",
-                xlabel="$x$",
-                ylabel="$y$",
-            )
+            draw_damage(axes, shown[-1], 1e3)
+            title = rf"$\beta$ = {beta}, {cells * 5 // 2} $\times$ {cells} cells"
+            axes.set(title=title, xlabel="$x$ (mm)", ylabel="$y$ (mm)")
             advance.plot(t, tips, line, color=colour, label=rf"$\beta$ = {beta}" * (line == "-"))
-            speed.plot(t[2:-2], speeds, line, color=colour)
-    advance.set(xlabel="$t$", ylabel="advance of the tip", title="dashed: the coarser mesh")
-    speed.set(xlabel="$t$", ylabel="speed of the tip")
+            speed.plot(t[SPAN // 2 : -SPAN // 2], speeds, line, color=colour)
+    advance.set(
+        xlabel="$t$ (µs)", ylabel="advance of the tip (mm)", title="dashed: the coarser mesh"
+    )
+    speed.set(xlabel="$t$ (µs)", ylabel="speed of the tip (m/s)")
     advance.legend()

@@ -25,20 +25,25 @@ class Acceleration:
         self._comm, self._owned, self._may_run = comm, owned, may_run
         self._results: list[Floats] = []
         self._changes: list[Floats] = []
+        self._safe: Floats | None = None
         self._pushes, self._energy, self._was_bold = 0, math.inf, False
+
+    def guess(self, safe: Floats, energy: float) -> None:
+        """The first try is a guess, which must do better than `safe` with this energy."""
+        self._safe, self._energy, self._was_bold = safe, energy, True
 
     def retreat(self, energy: float, solved: bool) -> Floats | None:
         """The last plain result, if what was tried in its place has done harm."""
         if self._was_bold and not (solved and energy <= self._energy + 1e-12 * abs(energy)):
-            safe, self._results, self._changes = self._results[-1], [], []
+            self._results, self._changes = [], []
             self._pushes, self._was_bold = 0, False
-            return safe
+            return self._safe
         self._energy = energy
         return None
 
     def next(self, given: Floats, result: Floats) -> Floats:
         """The damage to try next, after a sweep has turned `given` into `result`."""
-        self._results = [*self._results[-DEPTH:], result]
+        self._safe, self._results = result, [*self._results[-DEPTH:], result]
         self._changes = [*self._changes[-DEPTH:], (result - given)[: self._owned]]
         push = self._push() if len(self._results) > 1 else None
         self._was_bold = push is not None

@@ -78,6 +78,8 @@ class Growth:
         )
         if anew:
             self._start()
+        if energy and anywhere(self._comm, (now != least).any()):
+            acceleration.guess(least, energy())
         is_rough = anew and self.last > ROUGH_FROM * self._tolerance
         for sweep in range(MOST_SWEEPS):
             given, self._grown.sweeps = now.copy(), self._grown.sweeps + 1

@@ -115,7 +115,9 @@ class Resolution:
         """Warn if the scheme has removed much of the motion's energy, and not in shocks."""
         seen = self._seen
         moving = max(2 * seen.peak_kinetic, seen.peak_stored - seen.least_stored, level.numerical)
-        if (lost := level.numerical - shock_loss) > TOLERATED * moving > 0:
+        # Each cell that breaks sends out a ripple, which no mesh resolves.
+        tolerated = TOLERATED * (3 if level.fracture else 1)
+        if (lost := level.numerical - shock_loss) > tolerated * moving > 0:
             step = ", or shorten time.step" if self._step else ""
             warn(
                 self._comm,

@@ -42,8 +42,8 @@ class Anchor:
                 lambda: [law.saturation(anchor), law.secant(anchor), law.tangent(anchor)], points
             )
 
-    def reset(self, to_rest: bool) -> None:
-        self._values[self._dofs] = 0.0 if to_rest else self._last_level()
+    def reset(self) -> None:
+        self._values[self._dofs] = self._last_level()
 
     def update(self) -> bool:
         """Move towards the iterate. Returns whether every anchor is now the iterate's strain."""

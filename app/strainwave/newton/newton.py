@@ -50,7 +50,6 @@ class Way(Enum):
     PLAIN = auto()
     PATIENT = auto()
     """It goes on while the residual grows, anchored at the last strain if there is a limit."""
-    FROM_REST = auto()
 
 
 class _Kernels(NamedTuple):
@@ -132,8 +131,7 @@ class Newton:
         """Improve the unknown from its present value. On failure it has that value again."""
         self._guess[:], self.iterations = self._unknown, 0
         ways = [Way.PLAIN] * (not self._now.needed_anchors) + [Way.PATIENT]
-        # Cracks can leave the last stress far too high, and from there the anchors overshoot.
-        for way in ways + [Way.FROM_REST] * (self._equations.recurs and self._equations.has_limit):
+        for way in ways:
             while not (attempt := self._iterate(goal, way)).converged:
                 linear_failure = self._snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
                 if not (
@@ -192,7 +190,7 @@ class Newton:
             now.needed_anchors |= not now.true_law
         elif now.anchored:
             now.true_law = False
-            self._anchor.reset(now.way is Way.FROM_REST)
+            self._anchor.reset()
         residual[:] = 0.0 if now.goal.known is None else now.goal.known
         now.kernels.residual(residual)
         if self._is_shared:

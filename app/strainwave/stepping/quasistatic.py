@@ -78,7 +78,9 @@ class QuasiStaticStepper:
 
     def step(self, level: Level, end: float) -> Outcome:
         problem, equilibrium, u, dt = self._problem, self._equilibrium, self._u.array, end - level.t
-        loads, old = problem.loads.vector(end), problem.u.array
+        u[:] = old = problem.u.array
+        first_forces = self._applied(level.t) if self._growth else None
+        loads = problem.loads.vector(end)
         steady = not self._growth or self._growth.last <= MOST_GROWTH
         u[:], equilibrium.iterations = old + steady * min(dt, 2 * level.dt) * problem.v.array, 0
         problem.dirichlet.advance(level.t, end, (old, old), u, problem.nodes.zeros())
@@ -86,7 +88,7 @@ class QuasiStaticStepper:
             self._creep.prepare(dt, level)
         if not self._solve(loads):
             return Outcome.FAILED
-        # The data change first, which does the work that the body stores. Then cracks grow.
+        # The data change first and cracks grow after, which does the most work that is possible.
         work = equilibrium.energies.last.stored - level.stored
         if self._growth:
             elastic = u.copy()
@@ -98,6 +100,7 @@ class QuasiStaticStepper:
             if outcome is not Outcome.DONE:
                 return outcome
             work += total(problem.comm, loads @ (u - elastic))
+            trapezoid = total(problem.comm, (first_forces + self._applied(end)) @ (u - old)) / 2
             self._growth.accept(dt)
         before = level.energy
         if self._creep:
@@ -113,8 +116,12 @@ class QuasiStaticStepper:
         equilibrium.energies.record(level)
         if self._creep:
             level.book(level.energy - before + loss, loss, 0.0)
+        elif self._growth:
+            gain = level.energy - before
+            work = min(max(trapezoid, gain), work)
+            self._book(level, work, work - gain)
         else:
-            self._book(level, work, work - (level.energy - before) if self._growth else 0.0)
+            level.book(work, 0.0, 0.0)
         return Outcome.DONE
 
     def _book(self, level: Level, work: float, lost: float) -> None:
@@ -153,6 +160,12 @@ class QuasiStaticStepper:
     def _forces(self) -> Floats:
         """This rank's part of the internal force, which is whole only at held dofs."""
         self._add_forces(forces := self._problem.nodes.zeros())
+        return forces
+
+    def _applied(self, t: float) -> Floats:
+        """This rank's part of the loads, and of the forces that hold dofs in their place."""
+        forces = self._problem.loads.vector(t).copy()
+        forces[self._held] = self._forces()[self._held]
         return forces
 
     def _loose(self) -> float:

@@ -157,5 +157,6 @@ def _correlation_length(values: Floats) -> float:
     spectrum = np.abs(np.fft.rfft(values, 2 * len(values))) ** 2
     products = np.fft.irfft(spectrum)[: len(values)]
     correlations = products[1:] / (products[0] + 1e-300)
-    is_real = np.logical_and.accumulate(correlations > 2 / len(values) ** 0.5)
-    return float(1 + 2 * correlations[is_real].sum())
+    if correlations[0] < 2 / len(values) ** 0.5:
+        return 1.0
+    return float(1 + 2 * correlations[np.logical_and.accumulate(correlations > 0)].sum())

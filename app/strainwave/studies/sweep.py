@@ -71,10 +71,8 @@ def sweep(
         waiting = [member for member in members if member.result[0] == "waiting"]
         for member in _runs(waiting, jobs, comm):
             if not quiet:
-                print(
-                    f"{member.folder.name} ({label(member.values)}): {' '.join(member.result).strip()}",
-                    flush=True,
-                )
+                outcome = " ".join(member.result).strip()
+                print(f"{member.folder.name} ({_label(member.values)}): {outcome}", flush=True)
         for results in comm.allgather([member.result for member in members]):
             for member, result in zip(members, results, strict=True):
                 member.result = member.result if result[0] == "waiting" else result
@@ -83,7 +81,7 @@ def sweep(
         place.release()
 
 
-def label(values: Mapping[str, Any]) -> str:
+def _label(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {_text(value)}" for key, value in values.items())
 
 
