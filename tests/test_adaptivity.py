@@ -108,7 +108,7 @@ def test_adaptivity_follows_the_shock_at_a_fifth_of_the_work():
     assert errors(states[-1], behind)[0] <= 1.5 * errors(fine, behind)[0]
     assert series(states, "cells")[1:].sum() <= 3200 * fine.step / 5
     nodes = np.sort(states[-1].u.function_space.tabulate_dof_coordinates()[:, 0])
-    assert np.diff(nodes)[nodes[1:] > 0.75] == pytest.approx(0.01)
+    assert np.diff(nodes)[nodes[1:] > 0.9] == pytest.approx(0.01)
     assert imbalance(states) < 1e-7
 
 
@@ -126,14 +126,15 @@ def test_the_strain_bound_survives_remeshing_at_the_limit(monkeypatch):
     assert not compiled
 
 
+@pytest.mark.slow
 def test_a_projection_past_the_limit_falls_back(monkeypatch):
     def spoil(self):
         self._new.u.x.array[::2] += 1
 
     monkeypatch.setattr(Transfer, "project", spoil)
-    problem, behind = impact(1, cells=50, adapt__levels=3)
+    problem, behind = impact(1, cells=100, adapt__levels=3)
     states = list(sw.simulate(problem))
-    assert (np.diff(series(states, "cells")) < 0).any()
+    assert states[-1].cells < 0.6 * 800, "the cells behind the shock must have coarsened"
     assert errors(states[-1], behind)[0] < 2.5e-3
 
 

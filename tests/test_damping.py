@@ -97,6 +97,44 @@ def test_a_viscous_bar_takes_an_impact(viscosity, tmp_path):
 
 
 @slow
+@pytest.mark.parametrize("step", [None, 0.01, 0.0137])
+def test_a_ramp_and_hold_has_no_overshoot(step):
+    problem = sw.Case(
+        analysis="quasi-static",
+        mesh=sw.Interval(0, 1, 4),
+        material={"viscosity": 1},
+        boundary={"left": sw.Displacement(0), "right": sw.Displacement("min(t, 0.1)")},
+        time={"end": 1, "step": step},
+    )
+    states = list(sw.simulate(problem))
+    t, stress = series(states, "t"), np.array([state.stress.x.array[0] for state in states])
+    assert stress[t > 0.1].min() == pytest.approx(0.1)
+    assert stress[t > 0.12] == pytest.approx(0.1)
+
+
+def test_explicit_steps_are_short_enough_for_strong_drag():
+    problem = sw.Case(
+        mesh=sw.Interval(0, 1, 20),
+        material={"drag": 200},
+        initial={"velocity": 1},
+        time={"end": 0.2, "scheme": "explicit"},
+    )
+    assert sw.solve(problem).u.x.array == pytest.approx(1 / 200, rel=0.02)
+
+
+@slow
+def test_a_shared_corner_follows_the_later_condition_across_meshes():
+    problem = sw.Case(
+        mesh={"rectangle": [[0, 0], [1, 1]], "cells": 8},
+        boundary={"bottom": {"displacement": 0}, "left": {"acceleration": 1}},
+        adapt={"levels": 1},
+        time={"end": 1},
+    )
+    u = sw.solve(problem).u
+    corner = np.abs(u.function_space.tabulate_dof_coordinates()).sum(axis=1).argmin()
+    assert u.x.array[corner] == pytest.approx(0.5)
+
+
 def test_a_bar_creeps_under_a_sudden_load():
     boundary = {"left": sw.Displacement(0), "right": sw.Traction(2)}
     tables = {"material": {"beta": 1, "viscosity": 0.1}, "boundary": boundary, "time": {"end": 2}}

@@ -187,7 +187,7 @@ def test_a_folder_of_format_1_still_plots_and_a_damaged_one_says_so(tmp_path):
         ("tube", ["stress_xz"], "no 'stress_xz'"),
         ("tube", ["v_x"], "no 'v_x'"),
         ("tube", ["u_x", "u_x"], "listed twice"),
-        ("pulse", ["u_x"], "The choices are: strain, stress, u, v."),
+        ("pulse", ["u_x"], "The choices are: a, strain, stress, u, v."),
     ],
 )
 def test_components_are_checked_against_the_model(name, components, words):

@@ -60,6 +60,7 @@ def test_the_standard_errors_are_honest(noisy):
         assert 0.65 < np.sqrt(np.mean(np.square(scores))) < 1.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", [1, 8])
 def test_they_are_honest_for_filtered_noise_and_unlike_channels_too(memory):
     t, random, scores = np.linspace(0, 6, 600), np.random.default_rng(0), []
@@ -67,7 +68,7 @@ def test_they_are_honest_for_filtered_noise_and_unlike_channels_too(memory):
     def model(values):
         return [values[0] * np.sin(values[1] * t), 1e6 * values[0] * t]
 
-    for _ in range(100):
+    for _ in range(300):
         noises = [
             np.convolve(random.normal(size=599 + memory), np.ones(memory), "valid") for _ in "ab"
         ]
@@ -77,7 +78,7 @@ def test_they_are_honest_for_filtered_noise_and_unlike_channels_too(memory):
         ]
         found = Estimator(model, data, np.array([1.2, 0.9]), np.array([[0, 0], [9, 9]])).estimate()
         scores.append((found.values - 1) / found.errors)
-    assert np.std(scores, axis=0) == pytest.approx(1, abs=0.22)
+    assert np.std(scores, axis=0) == pytest.approx(1, abs=0.2)
 
 
 def test_a_burst_that_starts_cycles_away_is_found_past_failed_trials():

@@ -80,6 +80,39 @@ def test_a_bar_breaks_at_its_strength(name, tmp_path):
 
 
 @slow
+@pytest.mark.parametrize(("analysis", "toughness"), [("quasi-static", 10), ("dynamic", 3)])
+def test_the_strength_holds_a_hair_from_the_limit(analysis, toughness):
+    """Here the stress at a strain e is e / sqrt(1 - e^2), and e is over 0.999."""
+    time = {"end": 100} | ({"step": 0.1} if analysis == "dynamic" else {})
+    material = {"beta": 1, "toughness": f"{toughness}*(1 + 4*(x - 0.5)^2)"}
+    problem = bar("1.2*(t/100)^2", material, analysis=analysis, time=time)
+    peak = max(by_x(state.stress)[1][50] for state in sw.simulate(problem))
+    assert peak == pytest.approx(3 * toughness / (8 * 0.05), rel=0.02)
+
+
+@slow
+@pytest.mark.parametrize(("pull", "band"), [("0.3", "abs(x - 0.5)"), ("0.1*t", "abs(x - 0.55)")])
+def test_an_initial_crack_on_a_coarse_base_mesh_is_that_of_the_finest(pull, band, caplog):
+    """It is loaded from the start, or it lies between the base mesh's vertices."""
+    fracture = {"length": 0.02, "damage": f"{band} < 0.01"}
+    adaptive, uniform = (
+        sw.solve(bar(pull, {"toughness": 0.01}, fracture=fracture, **mesh))
+        for mesh in (
+            {"mesh": sw.Interval(0, 1, 10), "adapt": {"levels": 4}},
+            {"mesh": sw.Interval(0, 1, 160)},
+        )
+    )
+    assert adaptive.fracture == pytest.approx(uniform.fracture, rel=1e-6)
+    assert "lost" not in caplog.text
+
+
+def test_damage_that_the_vertices_miss_is_reported(caplog):
+    fracture = {"length": 0.05, "damage": "(abs(x - 0.2) < 0.02) + (abs(x - 0.705) < 0.002)"}
+    next(sw.simulate(bar("0.1*t", {"toughness": 1}, fracture=fracture)))
+    assert "lies between the vertices" in caplog.text
+
+
+@slow
 def test_at2_peaks_at_its_uniform_strength(tmp_path):
     problem = bar("1.5*t", {"toughness": 0.1}, fracture={"length": 0.05, "model": "AT2"})
     exact = 9 / 16 * (0.1 / (3 * 0.05)) ** 0.5
@@ -298,3 +331,13 @@ def test_a_quasi_static_bar_follows_its_law(tmp_path):
     assert result["R.right"].max() == pytest.approx(7.018, rel=0.05)
     assert result["work"] == pytest.approx(1 - (1 - strain**2) ** 0.5, abs=1e-7)
     assert not result["kinetic"].any() and not result["dissipated"].any()
+
+
+@slow
+def test_quasi_static_refinement_ignores_the_density():
+    def cells(density):
+        load = {"body": "max(t - 0.5, 0)*exp(-400*(x - 0.5)^2)"}
+        tables = {"mesh": sw.Interval(0, 1, 4), "adapt": {"levels": 6}, "load": load}
+        return sw.solve(bar("min(t, 0.1)", {"density": density}, fracture=None, **tables)).cells
+
+    assert cells(1e-6) == cells(1e6) > 4

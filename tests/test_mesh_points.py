@@ -98,7 +98,7 @@ def test_ten_thousand_probes_each_get_their_own_stress(tmp_path):
     )
     sw.run(problem, tmp_path)
     columns = np.concatenate(list(table(tmp_path / "probes.csv").values()))
-    _, _, strain, stress = columns[1:].reshape(-1, 4).T
+    _, _, strain, stress = columns[1 : 1 + 4 * len(x)].reshape(-1, 4).T
     assert stress == pytest.approx((1 + x) * strain)
     assert strain == pytest.approx(1 / (1 + x) / np.log(2), rel=0.08)
 

@@ -55,7 +55,7 @@ def test_files_have_their_fixed_names_and_columns(tmp_path):
     assert (history["t"][0], len(history["t"])) == (0, result["steps"] + 1)
     assert (
         ",".join(table(tmp_path / "probes.csv"))
-        == "t,middle.u,middle.v,middle.strain,middle.stress"
+        == "t,middle.u,middle.v,middle.strain,middle.stress,middle.a"
     )
     assert ",".join(final) == "x,h,u,v,strain,stress"
     assert final["x"] == pytest.approx(np.arange(0.025, 1, 0.05))

@@ -1,5 +1,6 @@
 """A run that is stopped in any way continues to the uninterrupted run's result."""
 
+import itertools
 import random
 import shutil
 import signal
@@ -25,6 +26,8 @@ from helpers import (
     wait_for_rows,
 )
 from strainwave.output.vtk import read_series
+from strainwave.stepping.explicit import ExplicitStepper
+from strainwave.stepping.quasistatic import QuasiStaticStepper
 
 COMMON = {"output.plots": "false", "output.checkpoint_every": 7, "output.frames": 9}
 RUNS = {
@@ -83,6 +86,47 @@ def test_a_finished_run_can_be_extended(scheme, tmp_path):
     short_run(tmp_path / "parts", 0.4, resume=True, output__frames=5, **changes)
     assert_same_tables(tmp_path / "whole", tmp_path / "parts", 1e-12)
     assert frame_times(tmp_path / "parts") == pytest.approx([0.05 * n for n in range(9)])
+
+
+INTERRUPTED = {
+    "a quasi-static change of mesh": (
+        (QuasiStaticStepper, "adopt", 1),
+        {
+            "analysis": "quasi-static",
+            "adapt": {"levels": 3},
+            "load": {"body": "exp(-100*(x - 0.5)^2)*min(4*t, 1)"},
+            "boundary": {"all": {"displacement": 0}},
+            "time": {"end": 1, "step": 0.25},
+        },
+    ),
+    "an explicit incident wave": (
+        (ExplicitStepper, "step", 4),
+        {
+            "material": {"beta": 1},
+            "boundary": {"left": {"absorbing": True, "incident": "0.5*sin(3*t)^2"}},
+            "time": {"end": 1, "scheme": "explicit"},
+        },
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", INTERRUPTED)
+def test_a_signal_at_an_awkward_moment(name, tmp_path, monkeypatch):
+    (owner, method, at_call), tables = INTERRUPTED[name]
+    problem = sw.Case(mesh=sw.Interval(0, 1, 4), output={"plots": False, "frames": 0}, **tables)
+    sw.run(problem, tmp_path / "whole")
+    plain, calls = getattr(owner, method), itertools.count(1)
+
+    def signalled(*arguments):
+        if next(calls) == at_call:
+            signal.raise_signal(signal.SIGUSR1)
+        return plain(*arguments)
+
+    monkeypatch.setattr(owner, method, signalled)
+    assert sw.run(problem, tmp_path / "parts")["status"] == "interrupted"
+    sw.run(problem, tmp_path / "parts", resume=True)
+    assert_same_tables(tmp_path / "whole", tmp_path / "parts", 1e-10, ["history.csv"])
 
 
 def test_changed_physics_is_refused_by_name(tmp_path):

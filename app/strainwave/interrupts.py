@@ -56,6 +56,15 @@ def abandonable(step: Callable[[], None]) -> None:
         _may_abandon.now = False
 
 
+def to_its_end[T](part: Callable[[], T]) -> T:
+    """For a part of such a step that has changed the last accepted level."""
+    before, _may_abandon.now = getattr(_may_abandon, "now", False), False
+    try:
+        return part()
+    finally:
+        _may_abandon.now = before
+
+
 def abandon_if_interrupted(comm: MPI.Intracomm) -> None:
     """Collective. Call it only where the step could also fail and be tried again."""
     if getattr(_may_abandon, "now", False) and anywhere(comm, is_interrupted()):

@@ -11,7 +11,7 @@ from strainwave.adapt.meshes import OneMesh
 from strainwave.case.model import Case
 from strainwave.case.rules import signal_doubts
 from strainwave.errors import CaseError
-from strainwave.fracture.seeds import seed_damage
+from strainwave.fracture.seeds import seed_damage, warn_of_lost_damage
 from strainwave.mesh.build import build_domain
 from strainwave.parallel import Floats, is_shared, warn
 from strainwave.problem.boundary import with_parts
@@ -81,6 +81,8 @@ class Simulation:
         case, level = self.case, self.level
         while True:
             if case.fracture:
+                if case.starts_in_equilibrium:
+                    self.problem.u.array[:] = 0.0  # That of a coarser mesh opens a wider crack.
                 relax_damage(self.problem)
             if case.starts_in_equilibrium:
                 solve_static(self.problem, level)
@@ -90,6 +92,8 @@ class Simulation:
                 seed_damage(self.problem)
             if case.time:
                 set_initial_fields(self.problem, report=False)
+        if case.fracture:
+            warn_of_lost_damage(self.problem)
         level.cells, level.is_frame = self.problem.domain.cell_count, case.output.frames > 0
         if self.loop:
             self.loop.start()

@@ -4,7 +4,7 @@ import numpy as np
 
 from common import BLUE, GREEN, ORANGE, broken, draw_damage, frames, panels, solved, table
 
-BETAS, MESHES = {0: BLUE, 4000: ORANGE, 7000: GREEN}, {64: "--", 96: "-"}
+BETAS, MESHES = {0: BLUE, 2000: GREEN, 4000: ORANGE}, {64: "--", 96: "-"}
 TIP, LENGTH, SPAN = np.array([0.05, 0]), 1.25e-3, 8
 """The speed is the mean over this many frames."""
 

@@ -9,6 +9,7 @@ from strainwave.adapt.margin import widened
 from strainwave.adapt.meshes import Meshes
 from strainwave.adapt.transfer import Snapshot, Transfer
 from strainwave.case.model import Case
+from strainwave.fracture.seeds import damage_between_vertices
 from strainwave.fracture.zone import crack_zone
 from strainwave.measure.energy import Energies
 from strainwave.mesh.build import check_size
@@ -76,6 +77,8 @@ class Adapter(Meshes):
         energies.measure()
         energies.record(start)
         needed = self._needed(start)
+        if self.problem.damage:
+            needed[damage_between_vertices(self.problem)] = self._settings.levels
         if self._case.time and self._settings.strategy == "uniform":
             return False
         if self._case.analysis == "quasi-static":
@@ -103,10 +106,10 @@ class Adapter(Meshes):
             return self._change(self._depths(self._needed(level)), level)
         if self._reviews.crossed < self._review_after:
             return False
+        self._reviews.crossed, self._reviews.mesh_reviews = 0.0, self._reviews.mesh_reviews + 1
         if self._case.analysis == "quasi-static":
             return self._review_slow(level)
         comm, present = self.problem.comm, depth(self._leaves.keys)
-        self._reviews.crossed, self._reviews.mesh_reviews = 0.0, self._reviews.mesh_reviews + 1
         needed, driven = self._needed(level), self._driven_cells()
         if not data_level and self._indicator.peak_motion <= ROUND_OFF * level.stored:
             return False  # Any change of mesh would disturb a body at rest under its preload.

@@ -52,7 +52,8 @@ class Indicator:
         gaps = sum(self._gap(part) ** 2 for part in self._strains().transpose(2, 0, 1))
         elastic, mass = volume * secant * (gaps @ mean), volume * density
 
-        velocity = [part[problem.cell_dofs] for part in problem.nodes.rows(problem.v.array).T]
+        moving = problem.v.array * (problem.case.analysis == "dynamic")
+        velocity = [part[problem.cell_dofs] for part in problem.nodes.rows(moving).T]
         kinetic = mass * (sum((part @ self._remainder) ** 2 for part in velocity) @ mean)
         whole, *momenta = summed(comm, [mass.sum(), *(mass @ part @ mean for part in velocity)])
         pairs = zip(velocity, momenta, strict=True)

@@ -10,12 +10,16 @@ from strainwave.assembly.terminals import Field
 from strainwave.fracture.acceleration import Acceleration
 from strainwave.fracture.solver import DamageSolver
 from strainwave.fracture.zone import coarse_vertices, is_cracking
+from strainwave.measure.energy import Energies
 from strainwave.parallel import Floats, anywhere, largest
 from strainwave.problem.level import Memory, Outcome
 from strainwave.problem.problem import Problem
 
 TOLERANCES = {"dynamic": 1e-3, "quasi-static": 1e-4}
 """The most by which a last sweep may change the damage."""
+STEEP, FINEST = 0.1, 1e-6
+"""From this share of the strain limit left, down to that, the tolerance falls in proportion."""
+RELIEFS = (1 / 256, 1 / 32, 1 / 4)
 USUAL_GROWTH, MOST_GROWTH = 0.2, 0.4
 """Of the damage in one step: what adaptive steps aim for, and what makes them start again."""
 SHORTEST = 1 / 8
@@ -30,6 +34,7 @@ class _Grown:
     damage_growth: float = 0.0
     """The most by which the last step raised it."""
     damage_rate: float = 0.0
+    keeps_growing: bool = False
     sweeps: int = 0
 
 
@@ -48,6 +53,11 @@ class Growth:
     def last(self) -> float:
         return self._grown.damage_growth
 
+    @property
+    def goes_on(self) -> bool:
+        """Whether the last step raised the damage by more than the tolerance hides."""
+        return self._grown.keeps_growing
+
     def longest_step(self, usual: float, shortest: float) -> float:
         """Between the `usual` step and a share of it."""
         steps = usual * self._grown.damage_rate / USUAL_GROWTH
@@ -63,14 +73,15 @@ class Growth:
     def alternate(
         self,
         solve: Callable[[float], bool],
+        energies: Energies,
         energy: Callable[[], float] | None,
         may_shorten: bool,
         anew: bool = True,
     ) -> Outcome:
         """`solve` finds the displacement at the present damage, and has the last word.
 
-        It is told what share of its residual it may leave. With no inertia, `energy` gives the
-        potential that it found.
+        It is told what share of its residual it may leave, and `energies` measure what it found.
+        With no inertia, `energy` gives the potential.
         """
         now, least = self._damage.now.array, self._damage.before.array
         acceleration = Acceleration(
@@ -78,9 +89,9 @@ class Growth:
         )
         if anew:
             self._start()
-        if energy and anywhere(self._comm, (now != least).any()):
+        if anew and energy and anywhere(self._comm, (now != least).any()):
             acceleration.guess(least, energy())
-        is_rough = anew and self.last > ROUGH_FROM * self._tolerance
+        is_rough = anew and self.goes_on
         for sweep in range(MOST_SWEEPS):
             given, self._grown.sweeps = now.copy(), self._grown.sweeps + 1
             solved = solve(ROUGH * is_rough)
@@ -91,6 +102,9 @@ class Growth:
                 continue
             if not (solved and self._solver.solve(least)):
                 break
+            # Near the limit, a little damage relieves a great stress.
+            room = np.clip((1 - energies.last.saturation) / STEEP, FINEST / STEEP, 1)
+            self._tolerance = room * TOLERANCES[self._problem.case.analysis]
             if (outcome := self._judge(may_shorten)) is not Outcome.DONE:
                 return outcome
             change = largest(self._comm, np.abs(now - given))
@@ -104,13 +118,23 @@ class Growth:
             np.clip(acceleration.next(given, now.copy()), least, 1.0, out=now)
         return self.reject(Outcome.FAILED)
 
+    def relieve(self, solve: Callable[[], bool]) -> bool:
+        """Find some damage that has an equilibrium, when the old one cannot stretch so far."""
+        for relief in (0.0,) * self.goes_on + RELIEFS:
+            self._start()
+            self._damage.now.array[:] += relief * (1 - self._damage.now.array)
+            if solve():
+                return True
+        self.reject(Outcome.FAILED)
+        return False
+
     def accept(self, dt: float) -> None:
         growth = self._damage.now.array - self._damage.before.array
         self._grown.damage_growth = max(largest(self._comm, growth), 0.0)
         self._grown.damage_rate = self.last / dt
         # A jump does not repeat itself, and what the tolerance hides would never stop.
-        goes_on = ROUGH_FROM * self._tolerance < self.last <= MOST_GROWTH
-        self._damage.write(growth * goes_on, self._expected)
+        self._grown.keeps_growing = bool(self.last > ROUGH_FROM * self._tolerance)
+        self._damage.write(growth * (self.goes_on and self.last <= MOST_GROWTH), self._expected)
         self._problem.keep_damage()
 
     def reject(self, outcome: Outcome) -> Outcome:

@@ -2,6 +2,7 @@
 
 from itertools import combinations
 
+import basix
 import numpy as np
 
 from strainwave.errors import CaseError
@@ -11,6 +12,8 @@ from strainwave.problem.problem import Problem
 
 HAIR = 1e-6
 """Of a cell: a node this near a crack is on it."""
+SAMPLES, FAINT = {1: 64, 2: 16, 3: 4}, 0.02
+"""By dimension, the parts of an edge in which a field is looked for; and the least that counts."""
 
 
 def seed_damage(problem: Problem) -> None:
@@ -25,8 +28,6 @@ def seed_damage(problem: Problem) -> None:
         )
     if largest(comm, np.abs(values - 0.5)) > 0.5:
         raise CaseError("fracture.damage: must be between 0 and 1 everywhere. Use min and max.")
-    if fracture.given("damage") and not anywhere(comm, values.any()) and not problem.case.adapts:
-        problem.domain.warn_once("fracture.damage: is 0 at every vertex. Widen it, or refine.")
     points = damage.space.tabulate_dof_coordinates()[:, :2]
     for segment in fracture.cracks:
         broken = _broken_by(np.array(segment), problem, points)
@@ -37,6 +38,32 @@ def seed_damage(problem: Problem) -> None:
         values[broken] = 1.0
     damage.nodes.share_maximum(values)
     problem.keep_damage()
+
+
+def damage_between_vertices(problem: Problem) -> Mask:
+    """The cells whose vertices miss much of the initial damage in them."""
+    fracture, dim = problem.case.fracture, problem.domain.dim
+    assert fracture
+    if isinstance(fracture.damage, float):
+        return np.zeros(len(problem.assembler.cells), dtype=bool)
+    cell, kind = problem.mesh.basix_cell(), basix.LatticeType.equispaced
+    corners = basix.geometry(cell)
+    points = np.vstack([corners, basix.create_lattice(cell, SAMPLES[dim], kind, True)])
+    formula = problem.data.expression("fracture.damage", fracture.damage)
+    samples = problem.assembler.values([formula], points)()[..., 0]
+    return samples.max(axis=1) > 2 * samples[:, : len(corners)].max(axis=1) + FAINT
+
+
+def warn_of_lost_damage(problem: Problem) -> None:
+    """To be called on the first level's mesh, once the damage has its profile."""
+    damage = problem.damage
+    assert damage
+    is_sound = damage.now.array[damage.cell_dofs].max(axis=1) < FAINT
+    if anywhere(problem.comm, (damage_between_vertices(problem) & is_sound).any()):
+        problem.domain.warn_once(
+            "fracture.damage: some of it lies between the vertices, and is lost. "
+            "Widen it, or refine."
+        )
 
 
 def _broken_by(segment: Floats, problem: Problem, points: Floats) -> Mask:

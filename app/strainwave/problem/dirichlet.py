@@ -65,7 +65,10 @@ class Dirichlet:
 
     def impose(self, t: float, u: Floats, v: Floats, a: Floats) -> None:
         """Set the held dofs to their data at time t and its rates, but not to its integrals."""
+        integrals = u.copy(), v.copy()
         for constraint in self.each:
+            for target, kept in zip((u, v), integrals[: constraint.order], strict=False):
+                target[constraint.dofs] = kept[constraint.dofs]
             targets = (u, v, a)[constraint.order :]
             for target, values in zip(targets, constraint.datum.sample(t), strict=False):
                 target[constraint.dofs] = values

@@ -3,10 +3,15 @@
 import math
 from dataclasses import dataclass
 
-from strainwave.parallel import Floats, summed
+import numpy as np
+
+from strainwave.parallel import Floats, largest, most, summed
 from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem
 from strainwave_forms.algebra import Expr
+
+SUDDEN, NOTICEABLE = 3, 0.01
+"""At a kink the rate changes so many times faster than before, and by this share of the fastest."""
 
 
 @dataclass
@@ -14,6 +19,10 @@ class _Crept:
     viscous_power: float = 0.0
     farthest: float = 0.0
     """The largest norm of the displacement so far."""
+    fastest: float = 0.0
+    last_turn: float = 0.0
+    """How fast the mean velocity changed in the last step."""
+    after_kink: bool = False
 
 
 class Creep:
@@ -21,7 +30,7 @@ class Creep:
         self._problem, self._crept, body = problem, memory.record(_Crept), problem.body
         self._gain, self._offset = problem.assembler.constant(0.0), problem.function()
         self._mean_v = problem.field("mean_v", problem.u.ufl_shape).reshape(-1)
-        u, v = problem.u, problem.v
+        u, v, self._is_kink = problem.u, problem.v, False
         self._power = problem.summary(lambda: ({"power": body.viscous_power(u, v)}, {}))
 
     def rate_of(self, u: Expr) -> Expr:
@@ -29,7 +38,22 @@ class Creep:
 
     def prepare(self, dt: float, level: Level) -> None:
         # After a much shorter step, the last slope says little.
-        share = dt / (dt + level.dt) if dt < 3 * level.dt else 0.0
+        is_smooth = dt < 3 * level.dt and not self._crept.after_kink
+        self._extrapolate(dt, dt / (dt + level.dt) * is_smooth)
+        self._is_kink = False
+
+    def restart_at_kink(self, u: Floats, dt: float) -> bool:
+        """A difference across a jump in the rate would overshoot it, by half of the jump."""
+        crept = self._crept
+        change = largest(
+            self._problem.comm, np.abs((u - self._problem.u.array) / dt - self._mean_v)
+        )
+        self._is_kink = change > SUDDEN * dt * crept.last_turn + NOTICEABLE * crept.fastest
+        if self._is_kink:
+            self._extrapolate(dt, 0.0)
+        return self._is_kink
+
+    def _extrapolate(self, dt: float, share: float) -> None:
         self._gain.value, self._offset.array[:] = (1 + share) / dt, -share * self._mean_v
 
     def accept(self, u: Floats, dt: float, level: Level) -> tuple[float, float]:
@@ -40,6 +64,12 @@ class Creep:
         problem.u.array[:], problem.v.array[:] = u, self._gain.value * moved + self._offset.array
         before, crept.viscous_power = crept.viscous_power, self._power()["power"]
         loss = dt * (crept.viscous_power + (before if level.step else crept.viscous_power)) / 2
+        turn, speed = most(problem.comm, [np.abs(x).max(initial=0.0) for x in (bend, self._mean_v)])
+        crept.fastest, crept.after_kink = (
+            max(crept.fastest, speed),
+            self._is_kink and level.step > 0,
+        )
+        crept.last_turn = turn / dt**2 * (level.step > 0)
         bent, size = map(math.sqrt, summed(problem.comm, [bend @ bend, u[own] @ u[own]]))
         crept.farthest = max(crept.farthest, size)
         # The third difference of an exponential follows from its second.

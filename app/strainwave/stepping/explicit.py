@@ -8,7 +8,7 @@ import numpy as np
 from strainwave.case.settings import Time
 from strainwave.errors import CaseError, SolveError
 from strainwave.fracture.growth import SHORTEST, Growth
-from strainwave.parallel import Floats, summed
+from strainwave.parallel import Floats, largest, summed
 from strainwave.problem.level import Level, Memory, Outcome
 from strainwave.problem.problem import Problem
 from strainwave.stepping.dashpots import LumpedDashpots
@@ -18,6 +18,8 @@ from strainwave.stepping.viscosity import FrontViscosity
 from strainwave_forms.phase import Dispersion
 
 SAFETY = 0.9
+DRAG_SHARE = 0.25
+"""The longest step, in units of the time in which drag slows the body by a factor of e."""
 
 
 class ExplicitStepper:
@@ -45,6 +47,8 @@ class ExplicitStepper:
 
         drag = problem.body.drag
         self._drag = None if drag is None else lumped_masses(problem, drag) * lightness
+        drags = 0.0 if self._drag is None else largest(problem.comm, self._drag)
+        self._drag_step = DRAG_SHARE / drags if drags else math.inf
         masses[problem.owned :] = 0.0
         self._old = problem.u.array, problem.v.array
         self._masses, self._held_v = masses, np.zeros_like(masses)
@@ -62,7 +66,7 @@ class ExplicitStepper:
 
     @property
     def longest_step(self) -> float:
-        usual = self.stable_step
+        usual = min(self.stable_step, self._drag_step)
         return self._growth.longest_step(usual, SHORTEST) if self._growth else usual
 
     @property
@@ -83,6 +87,10 @@ class ExplicitStepper:
             raise CaseError("initial: the energy of these data is not finite. Check the units.")
         if self._fixed and (fault := self.limit.fault(self._fixed)):
             raise CaseError(f"time.step: {fault}")
+        if self._fixed and self._fixed > 2 * self._drag_step:
+            self._problem.domain.warn_once(
+                f"time.step is too long for material.drag. Make it {self._drag_step:.3g} or less."
+            )
 
     def adopt(self, level: Level) -> None:
         before = level.energy
@@ -102,6 +110,7 @@ class ExplicitStepper:
         if (outcome := self._find_forces(dt)) is not Outcome.DONE:
             return outcome
 
+        self._loads.accept()
         self._viscosity.keep_old_level()
         if self._dashpots:
             self._dashpots.keep_old_level()
@@ -144,7 +153,7 @@ class ExplicitStepper:
         self._viscosity.settle()
         if not self._force.evaluate():
             return False
-        forces: Floats = self._loads.at(level.t) - self._force.values
+        forces: Floats = self._loads.settle(level.t) - self._force.values
         np.multiply(forces, self._lightness, out=problem.a.array, where=free)
         if self._drag is not None:
             problem.a.array[:] -= self._drag * v

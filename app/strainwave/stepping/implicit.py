@@ -137,7 +137,8 @@ class ImplicitStepper:
         if not self._growth:
             return Outcome.DONE if self._solve(known) else Outcome.FAILED
         may_shorten = self._adaptive and dt > 1.5 * SHORTEST * self._wave_step
-        return self._growth.alternate(partial(self._solve, known), None, may_shorten, anew)
+        solve = partial(self._solve, known)
+        return self._growth.alternate(solve, self._energies, None, may_shorten, anew)
 
     def _solve(self, known: Floats | None, fall: float = 0.0) -> bool:
         forces, gain = self._with_old_stress(known), float(self._trial.to_u.value)

@@ -75,22 +75,32 @@ class LumpedLoads:
         self._loads, self._nodes, self._lightness = problem.loads, problem.nodes, lightness
         self.last = self.mean = self.kick = None
         if self._loads.sources:
-            self.last = self.mean = self.at(0.0).copy()
+            self.last = self.mean = self._at(0.0).copy()
         if self._loads.vary:
             self.mean, self.kick = np.zeros((2, len(lightness)))
-        self._time = 0.0
+            # An incident wave's load depends on the level before, so it cannot be found again.
+            self._first = problem.field("level_load", problem.u.ufl_shape).reshape(-1)
 
-    def at(self, t: float) -> Floats:
+    def settle(self, t: float) -> Floats:
+        """Make the load at this time the present level's."""
+        loads = self._at(t)
+        if self.kick is not None:
+            self._first[:] = loads
+        return loads
+
+    def accept(self) -> None:
+        if self.kick is not None:
+            self._first[:] = self.last
+
+    def _at(self, t: float) -> Floats:
         return self._nodes.summed(self._loads.vector(t))
 
     def prepare(self, start: float, end: float) -> None:
         if self.kick is None or self.last is None or self.mean is None:
             return
-        first = self.last if self._time == start else self.at(start)
         self.mean[:] = self._nodes.summed(self._loads.mean(start, end, by_ends=False))
-        last = self.at(end)
-        self.kick[:] = (end - start) / 2 * self._lightness * (self.mean - (first + last) / 2)
-        self.last[:], self._time = last, end
+        first, self.last[:] = self._first, self._at(end)
+        self.kick[:] = (end - start) / 2 * self._lightness * (self.mean - (first + self.last) / 2)
 
 
 def lumped_masses(problem: Problem, factor: Expr = 1) -> Floats:

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from strainwave.case.settings import Time
 from strainwave.errors import SolveError
 from strainwave.fracture.growth import MOST_GROWTH, Growth
+from strainwave.interrupts import to_its_end
 from strainwave.parallel import Floats, summed, total
 from strainwave.problem.level import Level, Memory, Outcome
 from strainwave.problem.problem import Problem
@@ -18,6 +19,8 @@ from strainwave_forms.damage import Damaged
 
 SHORTEST = 1 / 64
 """Of the longest step. A crack that is still too fast for that is jumping."""
+ONSET = 0.01
+"""The force peaks where damage sets in. That step must relieve no more than this share of it."""
 JUMP = 0.02
 """A step that loses this share of the stored energy is a jump. Less is the error of its length."""
 
@@ -70,7 +73,7 @@ class QuasiStaticStepper:
         before, self._u.array[:] = level.energy, self._problem.u.array
         if self._creep:
             self._equilibrium.energies.measure()
-        elif not self._solve(self._problem.loads.vector(level.t)):
+        elif not to_its_end(partial(self._solve, self._problem.loads.vector(level.t))):
             raise SolveError(f"stopped at t = {level.t:.6g}: the new mesh finds no equilibrium.")
         self._problem.u.array[:] = self._u.array
         self._equilibrium.energies.record(level)
@@ -86,22 +89,16 @@ class QuasiStaticStepper:
         problem.dirichlet.advance(level.t, end, (old, old), u, problem.nodes.zeros())
         if self._creep:
             self._creep.prepare(dt, level)
-        if not self._solve(loads):
-            return Outcome.FAILED
-        # The data change first and cracks grow after, which does the most work that is possible.
-        work = equilibrium.energies.last.stored - level.stored
+        is_elastic = self._solve(loads)
+        if is_elastic and self._creep and self._creep.restart_at_kink(u, dt):
+            is_elastic = self._solve(loads)
         if self._growth:
-            elastic = u.copy()
-            may_shorten = self._adaptive and dt > 1.5 * SHORTEST * self._usual
-            potential = None if self._creep else partial(equilibrium.potential, loads)
-            outcome = self._growth.alternate(
-                partial(self._solve_holding, loads, end), potential, may_shorten
-            )
+            outcome, most_work = self._grow(self._growth, level, end, loads, is_elastic)
             if outcome is not Outcome.DONE:
                 return outcome
-            work += total(problem.comm, loads @ (u - elastic))
             trapezoid = total(problem.comm, (first_forces + self._applied(end)) @ (u - old)) / 2
-            self._growth.accept(dt)
+        elif not is_elastic:
+            return Outcome.FAILED
         before = level.energy
         if self._creep:
             loss, self.local_error = self._creep.accept(u, dt, level)
@@ -118,11 +115,41 @@ class QuasiStaticStepper:
             level.book(level.energy - before + loss, loss, 0.0)
         elif self._growth:
             gain = level.energy - before
-            work = min(max(trapezoid, gain), work)
+            work = min(max(trapezoid, gain), most_work)
             self._book(level, work, work - gain)
         else:
-            level.book(work, 0.0, 0.0)
+            level.book(level.energy - before, 0.0, 0.0)
         return Outcome.DONE
+
+    def _grow(
+        self, growth: Growth, level: Level, end: float, loads: Floats, is_elastic: bool
+    ) -> tuple[Outcome, float]:
+        """Also gives the most work that the step can have done: as if cracks grew only after it."""
+        equilibrium, dt, elastic = self._equilibrium, end - level.t, self._u.array.copy()
+        is_short = dt <= 1.5 * SHORTEST * self._usual
+        may_shorten = self._adaptive and not is_short
+        if is_elastic:
+            work = equilibrium.energies.last.stored - level.stored
+        elif (is_short or growth.goes_on) and growth.relieve(partial(self._solve, loads)):
+            work = math.inf
+        else:
+            return Outcome.TOO_LONG if may_shorten else Outcome.FAILED, 0.0
+        outcome = growth.alternate(
+            partial(self._solve_holding, loads, end),
+            equilibrium.energies,
+            None if self._creep else partial(equilibrium.potential, loads),
+            may_shorten,
+            anew=is_elastic,
+        )
+        if outcome is not Outcome.DONE:
+            return outcome, 0.0
+        work += total(self._problem.comm, loads @ (self._u.array - elastic))
+        measured, is_onset = equilibrium.energies.last, not (growth.goes_on or self._creep)
+        unused = work - (measured.stored + measured.fracture - level.energy)
+        if may_shorten and is_onset and unused > ONSET * abs(work) + 1e-6 * level.energy:
+            return growth.reject(Outcome.TOO_LONG), 0.0
+        growth.accept(dt)
+        return outcome, work
 
     def _book(self, level: Level, work: float, lost: float) -> None:
         if lost > JUMP * (level.stored + abs(lost)) + 1e-4 * level.peak_energy:

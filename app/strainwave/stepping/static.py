@@ -46,6 +46,7 @@ def solve_static(problem: Problem, level: Level) -> None:
         growth = Growth(problem, Memory(), equilibrium.u)
         outcome = growth.alternate(
             partial(equilibrium.solve, loads, scale),
+            equilibrium.energies,
             partial(equilibrium.potential, loads),
             may_shorten=False,
         )
