@@ -11,7 +11,7 @@ PARTS = {
     part.__name__.replace("_", "-"): part
     for part in (
         *(steps.steps, steps.explicit, steps.elements, steps.scaling, steps.solids, steps.startup),
-        *(answers.point_force, answers.small, answers.pyclaw, answers.adaptivity),
+        *(answers.point_force, answers.small, answers.pyclaw, answers.adaptivity, answers.sweep),
         cracks.phasefieldx,
     )
 }

@@ -74,7 +74,7 @@ GALLERY = {
     "miehe": (["adapt.levels=0", "time.step=0.25"], "shear: the peak is 0."),
     "kalthoff": (["mesh.cells=24", "fracture.length=8e-3", "material.toughness=4e4"], "leaves at"),
     "borden": (COARSE, "of Rayleigh's speed"),
-    "limited_crack": ([*COARSE, "output.frames=11"], "beta 7000"),
+    "limited_crack": ([*COARSE, "output.frames=11"], "beta 4000"),
 }
 
 

@@ -212,3 +212,16 @@ def test_a_checkpoint_of_format_2_opens_whole(tmp_path):
     assert after["work"][-1] == pytest.approx(0.2 * 1.272, rel=0.05)
     balance = after["kinetic"] + after["stored"] + after["dissipated"] - after["work"]
     assert balance == pytest.approx(balance[0], abs=1e-9)
+
+
+@pytest.mark.slow
+def test_a_run_folder_of_format_2_opens_whole(tmp_path):
+    """Its crack is growing, on an adapted mesh. Never regenerate it."""
+    folder = shutil.copytree(DATA / "folder-2", tmp_path / "run")
+    assert command("plot", folder).status == 0
+    assert (folder / "figures" / "fields.png").exists()
+    run = "run", folder / "case.toml", "--set=time.end=0.3", "--out"
+    for result in (command(*run, folder, "--resume"), command(*run, tmp_path / "whole")):
+        assert (result.status, result.err) == (0, "")
+    assert_same_tables(tmp_path / "whole", folder, 1e-3, ["history.csv"])
+    assert frame_times(folder) == pytest.approx([0, 0.2, 0.3])

@@ -54,6 +54,7 @@ class Reader:
 
     def _parts(self, item: Any) -> Sequence[Any]:
         if isinstance(item, classes.Operator):
+            self.words.append(len(item.ufl_operands))
             return item.ufl_operands
         if isinstance(item, classes.Terminal):
             return self._of_terminal(item)
@@ -83,7 +84,8 @@ class Reader:
         if isinstance(item, FunctionType):
             self.words += item.__module__, item.__qualname__, item.__code__.co_firstlineno
             self.words.append(item.__code__.co_linetable)
-            return item.__defaults__, [cell.cell_contents for cell in item.__closure__ or ()]
+            closure = [cell.cell_contents for cell in item.__closure__ or ()]
+            return item.__defaults__, item.__kwdefaults__, closure
         if isinstance(item, tuple):
             return item
         if dataclasses.is_dataclass(item):

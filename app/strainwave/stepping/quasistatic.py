@@ -82,7 +82,7 @@ class QuasiStaticStepper:
     def step(self, level: Level, end: float) -> Outcome:
         problem, equilibrium, u, dt = self._problem, self._equilibrium, self._u.array, end - level.t
         u[:] = old = problem.u.array
-        first_forces = self._applied(level.t) if self._growth else None
+        first_forces = self._applied(level.t) if self._growth else 0.0
         loads = problem.loads.vector(end)
         steady = not self._growth or self._growth.last <= MOST_GROWTH
         u[:], equilibrium.iterations = old + steady * min(dt, 2 * level.dt) * problem.v.array, 0

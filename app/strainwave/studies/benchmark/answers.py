@@ -1,4 +1,4 @@
-"""The time to an answer: small runs, the schemes, adaptive meshes and figures."""
+"""The time to an answer: small runs, the schemes, adaptive meshes, figures and sweeps."""
 
 import runpy
 import subprocess
@@ -116,9 +116,27 @@ def adaptivity(bench: Bench) -> Iterator[str]:
     yield f"  impact: {_race(uniform, adaptive)}; errors {first:.1e} and {second:.1e}"
 
 
-def _race(uniform: Timing, adaptive: Timing) -> str:
-    ratio = uniform.seconds / adaptive.seconds
-    return f"{uniform.seconds:.1f} s and {adaptive.seconds:.1f} s, {ratio:.2f} times faster"
+def sweep(bench: Bench) -> Iterator[str]:
+    yield "A sweep of the impact template over 8 values of beta: whole process"
+    case = bench.root / "app" / "strainwave" / "templates" / "impact.toml"
+    tables = set()
+
+    def swept(*options: str) -> Timing:
+        with tempfile.TemporaryDirectory() as folder:
+            over = "--over=material.beta=[0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1]"
+            _, seconds, megabytes = bench.command("sweep", case, over, "--out", folder, *options)
+            tables.add(Path(folder, "sweep.csv").read_text())
+        return Timing(0, 0, seconds, megabytes, working=seconds)
+
+    for name, *options in (("with figures",), ("without", "--set=output.plots=false")):
+        one, two = bench.best(*(partial(swept, f"--jobs={jobs}", *options) for jobs in (1, 2)))
+        require(len(tables) == 1, "the sweeps' tables")
+        yield f"  {name}, 1 job and 2: {_race(one, two)}"
+
+
+def _race(slow: Timing, fast: Timing) -> str:
+    ratio = slow.seconds / fast.seconds
+    return f"{slow.seconds:.1f} s and {fast.seconds:.1f} s, {ratio:.2f} times faster"
 
 
 def _shock_error(run: Timing, strain: float) -> float:
