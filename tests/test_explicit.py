@@ -147,6 +147,13 @@ def test_a_burst_arrives_with_default_steps(caplog):
     assert not caplog.text
 
 
+@pytest.mark.parametrize(("degree", "nodes"), [(1, 12), (2, 10), (4, 8)])
+def test_a_burst_that_wakes_the_sensor_is_not_taken_for_a_front(degree, nodes):
+    bar = sw.Interval(0, 16, 16 * nodes // degree, degree)
+    state = sent(bar, 15, time={"end": 15, "scheme": "explicit"})
+    assert abs(state.numerical) < 0.02 * state.work
+
+
 def test_loads_keep_their_impulse_and_an_absorbing_end_takes_it():
     tables = {"mesh": sw.Interval(0, 1, 200), "time": {"end": 1.6, "scheme": "explicit"}}
     boundary = {

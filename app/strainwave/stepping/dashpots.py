@@ -23,6 +23,8 @@ class LumpedDashpots:
         self._dofs = self._nodes[:, None] * count + np.arange(count)
         self._lightness = lightness[self._dofs]
         self._counted = (self._dofs < problem.owned) & (self._lightness > 0)
+        self.elsewhere = np.ones_like(lightness)
+        self.elsewhere[self._dofs] = 0.0
         self.update()
 
     def update(self) -> None:

@@ -55,9 +55,9 @@ class ExplicitStepper:
         fuse, old = problem.assembler.fuse, [f.array for f in (problem.u, problem.v, problem.a)]
         new, loads, held = (self._u.array, self._force.values), self._loads, self._held
         self._drift = fuse(_drift, *old, *new, loads.kick)
-        self._kick = fuse(
-            _kick, *old, *new, lightness, masses, loads.last, loads.mean, loads.kick, self._drag
-        )
+        more = loads.last, loads.mean, loads.kick, self._drag
+        heard = self._dashpots.elsewhere if self._dashpots else None
+        self._kick = fuse(_kick, *old, *new, lightness, masses, *more, heard)
         self._hold = fuse(_hold, held, *old[:2], *new, self._held_v, masses, self._reactions)
 
     @property
@@ -201,9 +201,13 @@ def _kick(
     mean_load: Any,
     kick: Any,
     drag: Any,
+    heard: Any,
     dt: Any,
 ) -> tuple:
-    """Gives the kinetic energy, the work of loads and of drag, and the most of a and its change."""
+    """Gives the kinetic energy, the work of loads and of drag, and the most of a and its change.
+
+    Dashpots have yet to correct their nodes' acceleration, so those are not `heard`.
+    """
     before, old_v = a * (lightness > 0), 1.0 * v
     work = dragged = 0.0 * masses
     after = (-forces if load is None else load - forces) * lightness
@@ -214,5 +218,6 @@ def _kick(
     if load is not None:
         work = mean_load * (new_u - u) * (masses * lightness > 0)
     u[:], a[:] = new_u, after
-    loudness = abs(after).max(initial=0.0), abs(after - before).max(initial=0.0)
+    sizes = (abs(x) if heard is None else abs(x) * heard for x in (after, after - before))
+    loudness = (size.max(initial=0.0) for size in sizes)
     return (masses * v * v / 2).sum(), work.sum(), dragged.sum(), *loudness

@@ -32,6 +32,7 @@ def node_share(degree: int) -> float:
 class _Heard:
     peak_acceleration: float = 0.0
     steps_heard: int = 0
+    has_restarted: bool = False
 
 
 class FrontSensor:
@@ -54,7 +55,7 @@ class FrontSensor:
         )
 
     def restart(self) -> None:
-        self._heard.steps_heard = 0
+        self._heard.steps_heard, self._heard.has_restarted = 0, True
 
     def listen(self, dt: float) -> bool:
         """Take in a step, and say if there may be a front. The first two only start the filter."""
@@ -62,6 +63,10 @@ class FrontSensor:
         heard.steps_heard += 1
         if heard.steps_heard <= 2:
             self._smooth[:], self._rate[:] = self._a, (self._a - self._smooth) / dt
+            if heard.has_restarted and heard.steps_heard == 2:
+                # The filter lags a wave. Catching up with that lag would sound like a front.
+                lag = 2 * np.maximum(SMOOTHING * self.tau - dt, 0)
+                self._smooth -= lag[:, None] * self._rate
             return False
         loudest, shortest = most(self._comm, self._filter(dt))
         faded = 1 + FLOOR_FADES * dt / shortest
