@@ -66,7 +66,12 @@ def described(model, scheme, adapts, fracture, viscosity, drag):
         "material": {"beta": 1, "viscosity": viscosity, "drag": drag},
         "boundary": {low: {"displacement": held(0)}, high: {"displacement": held(PULL)}},
         "time": {"end": END},
-        "output": {"plots": False, "frames": 3, "probes": {"p": [0.04] * (dim - 1) + [0.5]}},
+        "output": {
+            "plots": False,
+            "frames": 3,
+            "checkpoint_every": 40,
+            "probes": {"p": [0.04] * (dim - 1) + [0.5]},
+        },
     }
     if is_solid:
         data["material"]["poisson"] = 0

@@ -135,3 +135,50 @@ def test_a_static_curve_gives_the_law_despite_trials_past_the_limit():
 def test_mistakes_are_named(vary, match, words):
     with pytest.raises(sw.CaseError, match=words):
         sw.fit(case("gauged-bar"), vary, {"gauge.u": ([0, 0.3, 0.5, 1], [0, 1, 2, 3])} | match)
+
+
+def tensile_bar():
+    return sw.Case(
+        analysis="quasi-static",
+        mesh=sw.Interval(0, 1, 2),
+        boundary={"left": sw.Displacement(0), "right": sw.Displacement("t")},
+        time={"end": 0.8, "step": 0.1},
+        output={"reactions": ["right"]},
+    )
+
+
+@slow
+def test_a_test_machines_curve_is_read_or_doubted(tmp_path, caplog, capsys):
+    strain = np.linspace(0, 0.8, 81)
+    columns = {"Time (s)": 10 * strain, "Extension (mm)": strain, "Load (N)": 2 * strain}
+
+    def fit(names, **keys):
+        caplog.clear()
+        rows = np.transpose([columns[name] for name in names])
+        np.savetxt(tmp_path / "a.csv", rows, delimiter=",", header=",".join(names), comments="")
+        match = {"R.right": {"file": tmp_path / "a.csv", "column": "Load"} | keys}
+        return sw.fit(tensile_bar(), {"material.modulus": 1}, match)["values"]["material.modulus"]
+
+    assert fit([*columns][1:]) == pytest.approx(2) and not caplog.text
+    assert "R.right: 81 of 81 samples" in capsys.readouterr().out
+    assert fit(columns, time_column="Extension") == pytest.approx(2) and not caplog.text
+    fit(columns)
+    assert "only 9 of its 81 samples" in caplog.text and "time_column" in caplog.text
+    fit([*columns][1:], scale=-1)
+    assert "set scale = -1" in caplog.text
+    columns["Extension (mm)"] = -strain
+    with pytest.raises(sw.CaseError, match="in compression"):
+        fit([*columns][1:])
+
+
+@slow
+def test_other_mistakes_are_named():
+    curve = [0, 0.3, 0.5, 0.8], [0, 1, 2, 3]
+    for vary, match, words in [
+        (["material.modulus"], {"R.right": curve}, "give dicts"),
+        ({"material.modulus": 1}, {"kinetic": curve}, "stays constant"),
+        ({"material.modulus": 1}, {"R.rihgt": curve}, "Did you mean 'R.right'"),
+        ({"material.modulus": 1}, {"R.right": ([0, 0.5], [0, 1])}, "needs 3 samples"),
+    ]:
+        with pytest.raises(sw.CaseError, match=words):
+            sw.fit(tensile_bar(), vary, match)

@@ -91,6 +91,18 @@ def test_the_strength_holds_a_hair_from_the_limit(analysis, toughness):
 
 
 @slow
+@pytest.mark.parametrize("beta", [300, 600])
+def test_one_crack_forms_after_a_step_that_the_sound_bar_cannot_take(beta):
+    """Its strength is 7 or 27 times modulus / beta, so steps pass the strain limit."""
+    problem = bar("0.3*t", {"modulus": 3000, "beta": beta, "toughness": 0.3}, 10, time={"end": 0.2})
+    states = list(sw.simulate(problem))
+    exact = strength(lambda e: 3000 * e / (1 - (beta * e) ** 2) ** 0.5, 0.3, 0.5, 0.99999 / beta)
+    assert max(s.stress.x.array.mean() for s in states) == pytest.approx(exact, rel=0.02)
+    assert 1 < states[-1].fracture / 0.3 < 1.2
+    assert states[-1].damage.x.array.min() < 0.02
+
+
+@slow
 @pytest.mark.parametrize(("pull", "band"), [("0.3", "abs(x - 0.5)"), ("0.1*t", "abs(x - 0.55)")])
 def test_an_initial_crack_on_a_coarse_base_mesh_is_that_of_the_finest(pull, band, caplog):
     """It is loaded from the start, or it lies between the base mesh's vertices."""
@@ -312,6 +324,7 @@ def test_check_gives_the_strength_and_warns_of_a_coarse_mesh(caplog):
         ({"fracture__split": "spectral"}, "all shear"),
         ({"fracture__cracks": [[[7, 0], [8, 0]]]}, "outside the mesh"),
         ({"fracture__cracks": [[[1, 0], [1, 0]]]}, "starts and ends"),
+        ({"fracture__cracks": [[0, 0], [1, 0]]}, "even for one"),
         ({"fracture__damage": 1.5}, "between 0 and 1"),
         ({"fracture__length": 0}, "must be positive"),
     ],

@@ -225,3 +225,20 @@ def test_a_run_folder_of_format_2_opens_whole(tmp_path):
         assert (result.status, result.err) == (0, "")
     assert_same_tables(tmp_path / "whole", folder, 1e-3, ["history.csv"])
     assert frame_times(folder) == pytest.approx([0, 0.2, 0.3])
+
+
+@pytest.mark.slow
+def test_creep_resumes_from_just_after_a_kink(tmp_path):
+    def creep(end):
+        return sw.Case(
+            analysis="quasi-static",
+            mesh=sw.Interval(0, 1, 4),
+            material={"viscosity": 1},
+            boundary={"left": sw.Displacement(0), "right": sw.Displacement("min(t, 0.1)")},
+            time={"end": end, "step": 0.05},
+            output={"checkpoint_every": 1, "plots": False, "reactions": ["right"]},
+        )
+
+    sw.run(creep(0.15), tmp_path)
+    sw.run(creep(0.3), tmp_path, resume=True)
+    assert table(tmp_path / "history.csv")["R.right"][3:] == pytest.approx([0.1] * 4)

@@ -76,6 +76,12 @@ def test_from_python_with_functions_and_derived_parameters(tmp_path):
     )
     found = sw.sweep(bar, {"parameters.a": range(1, 4)}, tmp_path, quiet=True)
     assert [row["end.u"] for row in found] == pytest.approx([0.5, 1, 1.5])
+    laws = [lambda strain: strain, lambda strain: 2 * strain]
+    found = sw.sweep(bar, {"material.stress": laws}, tmp_path / "laws", quiet=True)
+    assert [row["end.u"] for row in found] == pytest.approx([2, 1])
+    assert [row["material.stress"] for row in found] == laws
+    with pytest.raises(sw.CaseError, match="give a dict"):
+        sw.sweep(bar, ["material.beta"], tmp_path / "list")
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ def not_finite(key: str, t: float) -> CaseError:
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, and lists them all."""
     names = sorted(known)
-    nearest = difflib.get_close_matches(name[:80].lower(), names, n=1)
-    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    lowered = {known.lower(): known for known in names}
+    nearest = difflib.get_close_matches(name[:80].lower(), lowered, n=1)
+    guess = f"Did you mean {lowered[nearest[0]]!r}? " if nearest else ""
     return f"{guess}The choices are: {', '.join(names) or 'none'}."

@@ -1,9 +1,10 @@
 """The [fracture] table."""
 
+import contextlib
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from strainwave.case.fields import BadKey, Pair, Positive, Table, Value
 
@@ -16,6 +17,14 @@ class Fracture(Table):
     split: Literal["volumetric", "spectral", "none"] = "volumetric"
     cracks: Annotated[tuple[tuple[Pair, Pair], ...], Field(max_length=10_000)] = ()
     damage: Value = 0.0
+
+    @field_validator("cracks", mode="before")
+    @classmethod
+    def _is_a_list(cls, value: Any) -> Any:
+        with contextlib.suppress(TypeError, LookupError):
+            if isinstance(value[0][0], int | float):
+                raise ValueError("is a list of segments, even for one: [[[x0, y0], [x1, y1]]].")
+        return value
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -88,6 +88,20 @@ class Signal(Table):
         return set()
 
 
+def with_keys(signal: Signal, **keys: Any) -> Signal:
+    return Signal(
+        **{key: getattr(signal, key) for key in signal.given(*Signal.model_fields)} | keys
+    )
+
+
+def as_curve(signal: Signal) -> Signal:
+    """Confirm a first column that is no time, since t stands for it."""
+    first = signal._record.time_column
+    if first and first.is_measurement and not first.is_time and signal.time_column is None:
+        return with_keys(signal, time_column=first.index + 1)
+    return signal
+
+
 def _value_or_signal(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, dict | Signal):
         return Signal.model_validate(value, context=info.context)

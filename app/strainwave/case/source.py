@@ -58,3 +58,8 @@ def files_in(value: Any, folder: Path, key: str = "") -> list[Path]:
         return [path for name, item in items for path in files_in(item, folder, name)]
     is_file = key in FILE_KEYS and isinstance(value, str | Path)
     return [folder / str(value).replace("\\", "/")] * is_file
+
+
+def name_of(value: Any) -> str:
+    """Of a Python object, for a table or a legend."""
+    return getattr(value, "__name__", None) or str(value)

@@ -53,7 +53,6 @@ class DamageSolver:
         snes.setJacobian(self._linearise, matrix)
         snes.setTolerances(rtol=0, atol=TOLERANCE, stol=1e-12, max_it=MOST_ITERATIONS)
         snes.setDivergenceTolerance(PETSc.UNLIMITED)
-        snes.getLineSearch().setType("none")
         ksp = snes.getKSP()
         ksp.setType("cg")
         ksp.setTolerances(rtol=1e-4, atol=1e-150)
@@ -62,11 +61,12 @@ class DamageSolver:
     def solve(self, least: Floats) -> bool:
         """From the present damage, at which the strain must be admissible. On failure it stays."""
         start = self._field.array.copy()
-        # Less damage may strain the material past its limit. More never does.
-        for lower in (least, start):
-            self._bounds[0].array_w[:] = lower[: self._owned]
+        self._bounds[0].array_w[:] = least[: self._owned]
+        self._snes.setVariableBounds(*self._bounds)
+        # A whole step towards less damage may strain the material past its limit.
+        for search in ("none", "bt"):
+            self._snes.getLineSearch().setType(search)
             self._x.array_w[:] = start[: self._owned]
-            self._snes.setVariableBounds(*self._bounds)
             try:
                 self._snes.solve(None, self._x)
             except PETSc.Error as error:

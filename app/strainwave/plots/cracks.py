@@ -11,14 +11,16 @@ from strainwave.plots.style import figure, letter
 MOST_FRAMES = 400
 
 
-def crack_growth(path: Path, series: Series) -> None:
+def crack_growth(path: Path, series: Series, has_inertia: bool) -> None:
+    """With no inertia, a jump's speed would be only its length over the time between frames."""
     t, reach = extension(series)
-    with figure(path, 1, 2) as (_, (length, speed)):
-        length.plot(t, reach, ".-")
-        length.set(xlabel="$t$", ylabel="advance of the leading tip")
-        speed.stairs(np.diff(reach) / np.diff(t), t, baseline=None)
-        speed.set(xlabel="$t$", ylabel="its speed")
-        letter([length, speed])
+    with figure(path, 1, 1 + has_inertia) as (_, panels):
+        panels[0].plot(t, reach, ".-")
+        panels[0].set(xlabel="$t$", ylabel="advance of the leading tip")
+        if has_inertia:
+            panels[1].stairs(np.diff(reach) / np.diff(t), t, baseline=None)
+            panels[1].set(xlabel="$t$", ylabel="its speed")
+        letter(panels)
 
 
 def extension(series: Series) -> tuple[Floats, Floats]:

@@ -34,7 +34,14 @@ def starting_with(prefix: str, table: Columns) -> Columns:
 def energies(path: Path, history: Columns, subject: Subject) -> None:
     t = history["t"]
     names = [name for name in ("kinetic", "stored", "fracture", "dissipated") if name in history]
-    with figure(path, 1, 2, (3.4, 2.7)) as (sheet, (terms, strain)):
+    # A body that flies apart has a kinetic energy that dwarfs its cracks'.
+    is_dwarfed = "fracture" in names and history["fracture"].max() < 0.2 * history["kinetic"].max()
+    with figure(path, 1, 2 + is_dwarfed, (3.4, 2.7)) as (sheet, panels):
+        terms, strain = panels[0], panels[-1]
+        if is_dwarfed:
+            for name in "stored", "fracture":
+                panels[1].plot(t, history[name], f"C{ENERGIES.index(name)}")
+            panels[1].set(xlabel="$t$", ylabel="stored and fracture energy")
         for name in names:
             terms.plot(t, history[name], f"C{ENERGIES.index(name)}", label=name)
         if "numerical" in history:
@@ -46,7 +53,7 @@ def energies(path: Path, history: Columns, subject: Subject) -> None:
         sheet.legend(loc="outside upper center", ncols=3)
         strain.plot(t, history["max_strain"], color="k")
         strain.set(xlabel="$t$", ylabel=f"largest {subject.label('strain')}")
-        letter([terms, strain])
+        letter(panels)
 
 
 def against_time(path: Path, t: np.ndarray, curves: Columns, label: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from strainwave.output.packing import StoredPiece
 from strainwave.output.vtk import read_frame, read_series
-from strainwave.parallel import Floats
+from strainwave.parallel import Floats, Mask
 from strainwave.plots.mesh import DEFINING, Mesh
 from strainwave.plots.patches import Patch
 
@@ -58,6 +58,11 @@ class Frame:
     @property
     def has_damage(self) -> bool:
         return ("PointData", "damage") in self.pieces[0].tags
+
+    def broken_cells(self) -> Mask:
+        if not self.has_damage:
+            return np.zeros(len(self.mesh.cells), dtype=bool)
+        return np.asarray(self.field("damage").values[self.mesh.cells].min(axis=1) > BROKEN)
 
     def displacement(self) -> Floats:
         """Of a solid's nodes."""

@@ -88,7 +88,9 @@ def deformed(path: Path, frame: Frame, subject: Subject) -> None:
         )
         if mesh.dim == 2:
             outline = patches.facets(mesh, *mesh.boundary)
-            axes.plot(*panels.polyline(outline, places), "k", linewidth=0.5)
+            is_sound = ~frame.broken_cells()[mesh.boundary[0]]
+            sound = patches.facets(mesh, *(part[is_sound] for part in mesh.boundary))
+            axes.plot(*panels.polyline(sound, places), "k", linewidth=0.5)
             axes.plot(*panels.polyline(outline, mesh.points), color="C1", linewidth=0.8, snap=False)
         else:
             at_rest = Picture(patch, mesh.points, view, panels.pixels(size, DPI))

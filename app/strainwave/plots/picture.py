@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 
 from strainwave.parallel import Floats, Mask
-from strainwave.plots.frames import BROKEN, Field, Frame
+from strainwave.plots.frames import Field, Frame
 from strainwave.plots.patches import Patch
 from strainwave.plots.raster import rasterise
 
@@ -17,6 +17,8 @@ EYE = np.array([[0.8, 0, -0.6], [-0.6 * 7 / 17, 240**0.5 / 17, -0.8 * 7 / 17]])
 EYE = np.vstack([EYE, np.cross(*EYE)])
 LIGHT, DARKEST = np.array([-1, 2, 2]) / 3, 0.85
 CREASE = np.cos(np.radians(35))
+OPEN = 1.3
+"""Times its area at rest, as it is drawn."""
 NEIGHBOURS = (np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1, :], np.s_[1:, :])
 
 
@@ -52,7 +54,7 @@ class Picture:
     """`places` are those of the mesh's nodes, and `shape` is the image's rows and columns."""
 
     def __init__(self, patch: Patch, places: Floats, view: View, shape: tuple[int, int]) -> None:
-        self._patch, self.view, self.shape = patch, view, shape
+        self._patch, self._places, self.view, self.shape = patch, places, view, shape
         self._raster = rasterise(patch.corners(places @ view.directions.T), view.window, shape)
         self._cells = patch.cells[self._raster.triangles]
 
@@ -68,11 +70,16 @@ class Picture:
         return np.array([values.min(), values.max()] if len(values) else [])
 
     def gaps(self, frame: Frame) -> Mask | None:
-        """The pixels in broken cells, which a plane body's cracks leave empty as they open."""
+        """The pixels in broken cells that have opened, which a plane body leaves empty."""
         if not (frame.has_damage and frame.mesh.dim == 2):
             return None
-        damage = frame.field("damage").values
-        return np.asarray(damage[frame.mesh.cells].min(axis=1) > BROKEN)[self._cells]
+        is_broken, cells = frame.broken_cells()[self._patch.cells], self._patch.cells
+        now, at_rest = (
+            np.abs(np.linalg.det(np.diff(self._patch.corners(places)[is_broken], axis=1)))
+            for places in (self._places, frame.mesh.points)
+        )
+        opening = np.bincount(cells[is_broken], now - OPEN * at_rest, len(frame.mesh.cells))
+        return np.asarray(opening[self._cells] > 0)
 
     def image(self, values: Floats, scale: ScalarMappable, gaps: Mask | None = None) -> np.ndarray:
         """Red, green, blue and opacity, as bytes. The first row is the lowest."""

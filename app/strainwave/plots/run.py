@@ -69,6 +69,6 @@ def _of_frames(folder: Path, subject: Subject) -> Drawings:
     if subject.axes:
         yield "deformed.png", lambda path: maps.deformed(path, last, subject)
     if subject.has_cracks and last.mesh.dim > 1 and len(series) > 2:
-        yield "crack-growth.png", lambda path: crack_growth(path, series)
+        yield "crack-growth.png", lambda path: crack_growth(path, series, subject.has_inertia)
     if len(series) > 1:
         yield "animation.gif", lambda path: animation(path, series, subject)

@@ -104,7 +104,7 @@ def letter(panels: Any) -> None:
 
 def shades(count: int) -> np.ndarray:
     """Colours for an ordered family of curves."""
-    return mpl.colormaps["viridis"](np.linspace(0, 0.9, count))
+    return mpl.colormaps["viridis"](np.linspace(0, 0.6 if count < 4 else 0.9, count))
 
 
 def time_legend(axes: Any, times: list[float]) -> None:

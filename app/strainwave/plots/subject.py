@@ -18,6 +18,7 @@ class Subject:
     axes: str
     """Those of the displacement. The scalar model has none."""
     is_static: bool
+    has_inertia: bool
     is_revolved: bool
     has_cracks: bool
     components: Sequence[str]
@@ -37,7 +38,7 @@ class Subject:
         is_slow = case["analysis"] != "dynamic"
         shown = chosen or default_components(model.axes, is_slow, model.has_axis, cracks)
         leading = chosen[0] if chosen else "damage" if cracks else "strain"
-        return cls(model.axes, static, model.has_axis, cracks, shown, leading)
+        return cls(model.axes, static, not is_slow, model.has_axis, cracks, shown, leading)
 
     def label(self, component: str, is_signed: bool = False) -> str:
         """`is_signed`: whether the scalar model's strain and stress are, as on a bar."""

@@ -5,9 +5,12 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from strainwave.case.source import name_of
 from strainwave.output.folder import read_record
 from strainwave.plots.curves import Columns, column_of, read_table
-from strainwave.plots.style import figure, grid_for, letter, shades
+from strainwave.plots.style import NOISE, figure, grid_for, letter, shades
 from strainwave.plots.subject import Subject
 
 MOST_PANELS, MOST_LABELLED = 9, 12
@@ -23,12 +26,37 @@ def plot_sweep(folder: Path, members: list[Member]) -> None:
     totals += ["max_strain", "stored", *(() if subject.is_static else ("kinetic", "dissipated"))]
     probes = [name.removesuffix(".strain") for name in last if name.endswith(".strain")]
     at_probes = [f"{probe}.{component}" for probe in probes for component in subject.components]
-    _against_key(folder / "results.png", members, [*totals, *filter(last.__contains__, at_probes)])
+    ends = [*totals, *filter(last.__contains__, at_probes)]
+    ends = _telling(ends, [(name, row.get(name, 0)) for *_, row in members for name in ends])
+    _against_key(folder / "results.png", members, ends)
     for name, columns in () if subject.is_static else (("history", totals), ("probes", at_probes)):
         tables = [(values, run / f"{name}.csv") for values, run, _ in members]
         if columns:
             curves = [(values, read_table(path)) for values, path in tables if path.exists()]
-            _against_time(folder / f"{name}.png", curves, columns[:MOST_PANELS], subject)
+            peaks = [
+                (column, np.abs(column_of(table, column, subject)).max())
+                for _, table in curves
+                for column in columns
+                if any(heading.startswith(column) for heading in table)
+            ]
+            _against_time(folder / f"{name}.png", curves, _telling(columns, peaks), subject)
+
+
+def _telling(columns: list[str], values: list[tuple[str, float]]) -> list[str]:
+    """Without those that are 0, or rounding beside another of their kind."""
+    sizes: dict[str, float] = defaultdict(float)
+    for column, value in values:
+        for name in column, _kind(column):
+            sizes[name] = max(sizes[name], abs(value))
+    kept = [column for column in columns if sizes[column] > NOISE * sizes[_kind(column)]]
+    return (kept or columns)[:MOST_PANELS]
+
+
+def _kind(column: str) -> str:
+    if column in ("stored", "kinetic", "dissipated", "fracture"):
+        return "any energy"
+    place, _, quantity = column.partition(".")
+    return f"any {place if place in ('R', 'J') else quantity.partition('_')[0]}"
 
 
 def _against_time(
@@ -54,7 +82,7 @@ def _against_time(
 
 
 def _against_key(path: Path, members: list[Member], columns: list[str]) -> None:
-    key, families, columns = next(iter(members[0][0])), defaultdict(list), columns[:MOST_PANELS]
+    key, families = next(iter(members[0][0])), defaultdict(list)
     is_number = all(isinstance(values[key], int | float) for values, _, _ in members)
     for values, _, last in members:
         place = values[key] if is_number else _plain(values[key])
@@ -83,5 +111,5 @@ def _label(values: dict[str, Any], keys: slice) -> str:
 
 def _plain(value: Any) -> str:
     """Users' text is no formula."""
-    text = value if isinstance(value, str) else json.dumps(value, default=str)
+    text = value if isinstance(value, str) else json.dumps(value, default=name_of)
     return text[:40].replace("$", r"\$")

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
+import numpy as np
+
 
 class Outcome(Enum):
     """Of trying a step."""
@@ -80,7 +82,11 @@ class Memory:
 
     def saved(self) -> dict[str, Any]:
         tables = [dataclasses.asdict(record) for record in self._records.values()]
-        merged = {name: value for table in tables for name, value in table.items()}
+        merged = {
+            name: value.item() if isinstance(value, np.generic) else value
+            for table in tables
+            for name, value in table.items()
+        }
         assert len(merged) == sum(map(len, tables)), "two records share a name"
         return {**self._restored, **merged}
 

@@ -17,6 +17,8 @@ from strainwave_forms.increment import viscous
 
 # The gain of energy, as a fraction of the most that has been put in.
 SUSPECT_GAIN, RUNAWAY_GAIN = 0.05, 0.5
+NEARLY_LINEAR = 0.01
+"""Below this share of the strain limit, a gain is only the error of a load's first steps."""
 
 
 @dataclass
@@ -38,7 +40,7 @@ class HHT(Method):
         return [partial(viscous, self._step)] * (self._problem.body.viscosity is not None)
 
     def arrive(self, level: Level, last_dt: float, speed: float) -> bool:
-        linear = level.saturation == 0 and not self._problem.case.material.has_own_law
+        linear = level.saturation < NEARLY_LINEAR and not self._problem.case.material.has_own_law
         gain = -level.dissipated / level.peak_energy if level.peak_energy else 0.0
         if linear or gain <= SUSPECT_GAIN:
             return False

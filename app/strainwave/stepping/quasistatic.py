@@ -21,6 +21,8 @@ SHORTEST = 1 / 64
 """Of the longest step. A crack that is still too fast for that is jumping."""
 ONSET = 0.01
 """The force peaks where damage sets in. That step must relieve no more than this share of it."""
+SPENT = 0.05
+"""A body that carries under this share of its largest force has no peak left to find."""
 JUMP = 0.02
 """A step that loses this share of the stored energy is a jump. Less is the error of its length."""
 
@@ -48,6 +50,7 @@ class QuasiStaticStepper:
         self._creep = None if problem.body.viscosity is None else Creep(problem, memory)
         self._equilibrium = Equilibrium(problem, True, self._creep)
         self._u, body = self._equilibrium.u, problem.body
+        self._force = 0.0
         self._usual, self._adaptive = time.end / FEWEST_STEPS, time.step is None
         self._growth = Growth(problem, memory, self._u) if problem.damage else None
         u, test, dx = (
@@ -146,6 +149,7 @@ class QuasiStaticStepper:
         work += total(self._problem.comm, loads @ (self._u.array - elastic))
         measured, is_onset = equilibrium.energies.last, not (growth.goes_on or self._creep)
         unused = work - (measured.stored + measured.fracture - level.energy)
+        is_onset &= self._force > SPENT * self._kept.peak_force
         if may_shorten and is_onset and unused > ONSET * abs(work) + 1e-6 * level.energy:
             return growth.reject(Outcome.TOO_LONG), 0.0
         growth.accept(dt)
@@ -167,7 +171,8 @@ class QuasiStaticStepper:
             return False
         forces = self._forces()[self._held]
         (square,) = summed(self._problem.comm, [forces @ forces + loads @ loads])
-        kept.peak_force = max(kept.peak_force, math.sqrt(square))
+        self._force = math.sqrt(square)
+        kept.peak_force = max(kept.peak_force, self._force)
         return True
 
     def _solve_holding(self, loads: Floats, t: float, fall: float) -> bool:

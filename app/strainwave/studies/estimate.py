@@ -40,7 +40,7 @@ class Estimator:
         starts = [lambda: self._start, lambda: self._solve(self._start, self._energies, 1e-2)[0]]
         first = self._model(self._start)
         assert first is not None
-        if min(map(_correlation, first, self._data)) < 0.8:
+        if min(map(correlation, first, self._data)) < 0.8:
             starts.reverse()
         best = self._solve(starts[0](), self._gaps, 1e-4)
         if self.excess(best[0]) > 2:
@@ -147,7 +147,7 @@ def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _correlation(first: Floats, second: Floats) -> float:
+def correlation(first: Floats, second: Floats) -> float:
     first, second = first - first.mean(), second - second.mean()
     return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300))
 

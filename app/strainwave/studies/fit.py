@@ -17,8 +17,8 @@ from strainwave.errors import CaseError, SolveError, StrainwaveError
 from strainwave.output.files import replacing, write_json, writing
 from strainwave.output.folder import read_json
 from strainwave.parallel import Floats, on_every_rank, on_root, warn
-from strainwave.studies.estimate import STEP, Estimate, Estimator
-from strainwave.studies.trials import Trace, computed, measured_trace, no_warnings
+from strainwave.studies.estimate import STEP, Estimate, Estimator, correlation
+from strainwave.studies.trials import Reading, Trace, computed, measured_trace, no_warnings
 
 FORMAT, OUTPUTS = 1, ("fit.json", "fit.png", "fitted.toml")
 RANGES: dict[str, tuple[float, float]] = dict.fromkeys(
@@ -44,12 +44,16 @@ def fit(
 
     Each is a file, a Signal, or a pair of times and values. Returns the content of fit.json.
     """
-    traces, doubts = on_every_rank(comm, lambda: _checked(case, vary, match))
+    readings = on_every_rank(comm, lambda: _checked(case, vary, match))
     if folder is not None:
         on_root(comm, lambda: _check_folder(Path(folder), overwrite))
-    for doubt in doubts:
-        warn(comm, doubt)
-    trials = _Trials(case, vary, traces, comm, shown=not quiet and comm.rank == 0)
+    traces, shown = {c: r.trace for c, r in readings.items()}, not quiet and comm.rank == 0
+    for reading in readings.values():
+        if shown:
+            print(reading.summary, flush=True)
+        for doubt in reading.doubts:
+            warn(comm, doubt)
+    trials = _Trials(case, vary, traces, comm, shown)
     first, data = trials.first(), [trace.values for trace in traces.values()]
     estimator = Estimator(trials, data, trials.start, trials.bounds)
     estimate = estimator.estimate()
@@ -68,6 +72,11 @@ def fit(
     }
     result |= {"converged": estimate.converged, "runs": trials.runs, "failed_runs": trials.failed}
     result["warnings"] = [*_doubts(result, estimate, estimator.excess(estimate.values), trials)]
+    result["warnings"] += [
+        f"--match {column}: the data fall where the fit rises. To reverse them, set scale = -1."
+        for column, ours, theirs in zip(traces, last, data, strict=True)
+        if correlation(ours, theirs) < -0.5
+    ]
     for doubt in result["warnings"]:
         warn(comm, doubt)
     if folder is not None:
@@ -108,6 +117,11 @@ class _Trials:
             traces, steps = self._run(self.start)
         except SolveError as error:
             raise SolveError(f"the case fails at the values to start from: {error}") from None
+        if not any(map(np.ptp, traces)):
+            raise CaseError(
+                f"--match {', '.join(self._traces)}: stays constant in the run, so nothing can be "
+                "fitted. Match another column, or check time.end and the values to start from."
+            )
         self._most_steps = LONGEST_TRIAL * steps
         return traces
 
@@ -163,11 +177,11 @@ def _range(key: str) -> tuple[float, float]:
     return limits or (-math.inf, math.inf)
 
 
-def _checked(
-    case: Case, vary: Mapping[str, float], match: Mapping[str, Any]
-) -> tuple[dict[str, Trace], list[str]]:
+def _checked(case: Case, vary: Mapping[str, float], match: Mapping[str, Any]) -> dict[str, Reading]:
     if not isinstance(case, Case):
         raise CaseError(f"a Case is needed, and not {case!r}. For a file, use load_case.")
+    if not (isinstance(vary, Mapping) and isinstance(match, Mapping)):
+        raise CaseError('give dicts, as in fit(case, {"material.beta": 1}, {"gauge.u": "u.csv"}).')
     if not (vary and match):
         raise CaseError("a fit needs a key to --vary, and a column to --match. Give both.")
     if case.time is None:
@@ -189,11 +203,11 @@ def _checked(
             variant(case, {**vary, key: start * (1 - STEP / math.pi)})
         except CaseError as error:
             raise CaseError(f"--vary {key}: cannot take other values. {error}") from None
-    read = {column: measured_trace(column, given, case.time.end) for column, given in match.items()}
-    if sum(len(trace.times) for trace, _ in read.values()) <= len(vary) + 1:
+    end, is_curve = case.time.end, case.analysis == "quasi-static"
+    read = {name: measured_trace(name, given, end, is_curve) for name, given in match.items()}
+    if sum(len(reading.trace.times) for reading in read.values()) <= len(vary) + 1:
         raise CaseError("--match: there are too few samples for so many keys. Vary fewer.")
-    traces = {column: trace for column, (trace, _) in read.items()}
-    return traces, [doubt for _, doubts in read.values() for doubt in doubts]
+    return read
 
 
 def _check_folder(folder: Path, overwrite: bool) -> None:

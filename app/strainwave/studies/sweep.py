@@ -16,7 +16,7 @@ from mpi4py import MPI
 
 from strainwave.case.load import variant
 from strainwave.case.model import Case, source_of
-from strainwave.case.source import as_toml, files_in, plain
+from strainwave.case.source import as_toml, files_in, name_of, plain
 from strainwave.errors import CaseError
 from strainwave.output.files import replacing, write_json, writing
 from strainwave.output.folder import RunFolder, read_json
@@ -76,7 +76,8 @@ def sweep(
         for results in comm.allgather([member.result for member in members]):
             for member, result in zip(members, results, strict=True):
                 member.result = member.result if result[0] == "waiting" else result
-        return on_root(comm, lambda: _report(place.path, members, case.output.plots))
+        results = on_root(comm, lambda: _report(place.path, members, case.output.plots))
+        return [member.values | result for member, result in zip(members, results, strict=True)]
     finally:
         place.release()
 
@@ -88,6 +89,8 @@ def _label(values: Mapping[str, Any]) -> str:
 def _members(case: Case, over: Mapping[str, Sequence[Any]], folder: Path) -> list[_Member]:
     if not isinstance(case, Case):
         raise CaseError(f"a Case is needed, and not {case!r}. For a file, use load_case.")
+    if not isinstance(over, Mapping):
+        raise CaseError('over: give a dict of keys and values, as in {"material.beta": [0, 1]}.')
     lists = {key: plain(list(v) if isinstance(v, range) else v) for key, v in over.items()}
     for key, values in lists.items() or [("KEY", None)]:
         if not (isinstance(values, list) and values):
@@ -159,6 +162,7 @@ def _cores() -> int:
 
 
 def _report(folder: Path, members: list[_Member], draws: bool) -> list[dict[str, Any]]:
+    """Gives the rows without the members' values, which may not travel between ranks."""
     done = [member for member in members if member.result[0] == "done"]
     for member in done:
         member.last = _last_row(member.folder / "history.csv") | _last_row(
@@ -166,15 +170,12 @@ def _report(folder: Path, members: list[_Member], draws: bool) -> list[dict[str,
         )
     names = {name: None for member in done for name in member.last}
     rows = [
-        m.values
-        | {"status": m.result[0]}
-        | names
-        | m.last
-        | {"folder": m.folder.name, "error": m.result[1]}
+        {"status": m.result[0]} | names | m.last | {"folder": m.folder.name, "error": m.result[1]}
         for m in members
     ]
     text = io.StringIO()
-    lines = [list(rows[0]), *(row.values() for row in rows)]
+    lines: list[list[Any]] = [[*members[0].values, *rows[0]]]
+    lines += [[*m.values.values(), *row.values()] for m, row in zip(members, rows, strict=True)]
     csv.writer(text, lineterminator="\n").writerows(map(_cell, line) for line in lines)
     with replacing(folder / "sweep.csv") as file:
         file.write(text.getvalue().encode())
@@ -196,7 +197,7 @@ def _last_row(path: Path) -> dict[str, float]:
 
 
 def _text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, default=str)
+    return value if isinstance(value, str) else json.dumps(value, default=name_of)
 
 
 def _cell(value: Any) -> str:

@@ -12,13 +12,14 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from strainwave.case.model import Case
-from strainwave.case.signal import Signal
+from strainwave.case.signal import Signal, as_curve, with_keys
 from strainwave.errors import CaseError, SolveError, suggest
 from strainwave.output.observers import Observers
 from strainwave.parallel import Floats
 from strainwave.simulation import Simulation
 
-FEWEST_SAMPLES = 3
+FEWEST_SAMPLES, LEAST_USED = 3, 0.5
+FALLING = " For a test in compression, reverse the first column's sign, and prescribe -t."
 
 
 class Trace(NamedTuple):
@@ -26,34 +27,47 @@ class Trace(NamedTuple):
     values: Floats
 
 
-def measured_trace(column: str, given: Any, end: float) -> tuple[Trace, list[str]]:
-    """The samples within the run, and any doubts about how they were read."""
-    key, doubts = f"--match {column}", []
+class Reading(NamedTuple):
+    trace: Trace
+    """The samples within the run."""
+    summary: str
+    doubts: list[str]
+
+
+def measured_trace(column: str, given: Any, end: float, is_curve: bool) -> Reading:
+    """The t of a static curve may be a displacement or a load."""
+    key, doubts, source = f"--match {column}", [], "the given values"
+    falling = FALLING * is_curve
     try:
         if isinstance(given, str | Path | dict | Signal):
             signal = _signal(column, given)
-            times, values, doubts = (
-                signal.samples.times,
-                signal.samples.values,
-                signal.new_doubts(end),
-            )
+            signal = as_curve(signal) if is_curve else signal
+            times, values = signal.samples.times, signal.samples.values
+            source, doubts = signal.summary()[0], signal.new_doubts(end)
         else:
             times, values = np.array(given, dtype=float)
     except CaseError as error:
-        raise CaseError(f"{key}: {error}") from None
+        raise CaseError(f"{key}: {error}{falling * ('increase' in str(error))}") from None
     except (TypeError, ValueError):
         raise CaseError(f"{key}: give a file, a signal, or a pair of times and values.") from None
     if np.ndim(times) != 1 or not np.isfinite([times, values]).all() or (np.diff(times) <= 0).any():
-        raise CaseError(f"{key}: needs finite values at increasing times.")
+        raise CaseError(f"{key}: needs finite values at increasing times.{falling}")
     inside = (times >= 0) & (times <= end * (1 + 1e-9))
-    if inside.sum() < FEWEST_SAMPLES or not np.ptp(values[inside]):
-        raise CaseError(
-            f"{key}: its values do not vary within the run, from 0 to {end:g}: it covers t = "
-            f"{times[0]:g} to {times[-1]:g}. Check time.end, `time_scale` and `time_shift`."
-        )
+    used = (
+        f"{inside.sum()} of its {len(times)} samples lie within the run, from 0 to {end:g}: it "
+        f"covers t = {times[0]:g} to {times[-1]:g}."
+    )
+    cure = "Check time.end, `time_column`, `time_scale` and `time_shift`."
+    if inside.sum() < FEWEST_SAMPLES:
+        raise CaseError(f"{key}: needs {FEWEST_SAMPLES} samples, but {used} {cure}")
+    if not np.ptp(values[inside]):
+        raise CaseError(f"{key}: its values do not vary within the run. {used} {cure}")
+    if inside.sum() < LEAST_USED * (times >= 0).sum():
+        doubts.append(f"only {used} {cure}")
     if times[inside][-1] < 0.1 * end:
         doubts.append(f"it ends at t = {times[-1]:g}, and the run at {end:g}. Check `time_scale`.")
-    return Trace(times[inside], values[inside]), [f"{key}: {doubt}" for doubt in doubts]
+    summary = f"{column}: {inside.sum()} of {len(times)} samples, from {source}"
+    return Reading(Trace(times[inside], values[inside]), summary, [f"{key}: {d}" for d in doubts])
 
 
 def _signal(column: str, given: str | Path | dict[str, Any] | Signal) -> Signal:
@@ -61,9 +75,8 @@ def _signal(column: str, given: str | Path | dict[str, Any] | Signal) -> Signal:
     signal = Signal(**given) if isinstance(given, dict) else given
     signal = signal if isinstance(signal, Signal) else Signal(file=signal)
     if signal.column is None:
-        keys = {key: getattr(signal, key) for key in signal.given(*Signal.model_fields)}
         with contextlib.suppress(CaseError):
-            if len((named := Signal(**keys, column=column)).samples.times):
+            if len((named := with_keys(signal, column=column)).samples.times):
                 return named
     return signal
 
