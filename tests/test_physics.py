@@ -1,5 +1,8 @@
 """Materials, boundaries and units, against closed forms."""
 
+import gc
+import weakref
+
 from mpi4py import MPI
 
 import numpy as np
@@ -249,6 +252,15 @@ for keep in [False] * 60 + [True] * 60:
     result = spawn(program=("-c", script))
     assert "CaseError: too many meshes" in result.err
     assert result.out.split()[60] == "1"
+
+
+def test_an_explicit_run_leaves_no_mesh_behind():
+    """A fit makes hundreds of runs in one process."""
+    state = sw.solve(case("gauged-bar", time__end=0.02, time__scheme="explicit"))
+    mesh = weakref.ref(state.u.function_space.mesh)
+    del state
+    gc.collect()
+    assert mesh() is None
 
 
 def test_states_stay_valid_and_steps_land_on_frames():

@@ -3,6 +3,7 @@
 import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
+from ufl.corealg.dag_traverser import DAGTraverser
 
 from strainwave.parallel import Floats
 
@@ -40,3 +41,11 @@ class Field(fem.Function):
     def __init__(self, space: fem.FunctionSpace) -> None:
         super().__init__(space)
         self.array: Floats = self.x.array
+
+
+def release_terminals(kind: type = DAGTraverser) -> None:
+    """Early Pythons 3.13 keep every UFL traversal for ever, with its fields and their mesh."""
+    if remembered := getattr(vars(kind).get("process"), "_method_cache", None):
+        remembered.clear()
+    for subclass in kind.__subclasses__():
+        release_terminals(subclass)

@@ -10,7 +10,7 @@ from ufl.algorithms import extract_coefficients
 
 from strainwave.assembly.assembler import Assembler, Integrands, Lazy, made
 from strainwave.assembly.matrix import Matrix
-from strainwave.assembly.terminals import Field
+from strainwave.assembly.terminals import Field, release_terminals
 from strainwave.case.model import Case
 from strainwave.data.courses import Courses
 from strainwave.data.symbols import Data
@@ -114,6 +114,7 @@ class Problem:
     def close(self) -> None:
         while self._petsc_objects:
             self._petsc_objects.pop().destroy()
+        release_terminals()
 
     @cached_property
     def matrix(self) -> Matrix:
