@@ -8,7 +8,7 @@ import ufl
 from dolfinx import fem
 
 import strainwave as sw
-from helpers import CASES, assert_same_tables, case, settings, succeed, unit_mesh
+from helpers import CASES, assert_same_tables, case, settings, succeed, table, unit_mesh
 from strainwave.assembly import memo
 from strainwave.assembly.assembler import Assembler
 from strainwave.assembly.fused import CompiledPass, by_numpy
@@ -72,16 +72,16 @@ def test_another_mesh_builds_no_form_and_takes_its_own_numbers(where, monkeypatc
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ranks", [1, 2])
-def test_single_precision_solves_give_the_factorisations_run(ranks, tmp_path):
-    changes = settings(
-        {"output.plots": "false", "mesh.cells": "[60,60]", "solver.tolerance": 1e-10}
-    )
-    arguments = "run", CASES / "speed-plane.toml", *changes
+@pytest.mark.parametrize(("name", "ranks"), [("plane", 1), ("plane", 2), ("2d", 2)])
+def test_single_precision_solves_give_the_factorisations_run(name, ranks, tmp_path):
+    changes = settings({"output.plots": "false", "mesh.cells": 72, "solver.tolerance": 1e-10})
+    arguments = "run", CASES / f"speed-{name}.toml", *changes
     succeed(*arguments, "--out", tmp_path / "single", ranks=ranks)
     direct = {"solver.petsc.ksp_type": "preonly", "solver.petsc.pc_type": "lu"}
     succeed(*arguments, *settings(direct), "--out", tmp_path / "direct")
     assert_same_tables(tmp_path / "direct", tmp_path / "single", 1e-6)
+    direct, single = (table(tmp_path / n / "history.csv")["newton"] for n in ("direct", "single"))
+    assert single.sum() < 2 * direct.sum()
 
 
 @pytest.mark.parametrize("ranks", [2, 3, 7])

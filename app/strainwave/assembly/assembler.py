@@ -3,6 +3,7 @@
 import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from operator import itemgetter
 from typing import Any
 
 from mpi4py import MPI
@@ -142,6 +143,10 @@ class Assembler:
         kernel, names, split = self._remembered(make, "summary", integrands, points, hot)
         run = self._path(kernel).sums_and_maxima(kernel, self.cells, weights, len(names))
         comm, first_peak = MPI.COMM_SELF if is_local else self._comm, len(names) + split
+
+        if comm.size == 1 and len(names) > 1:
+            pick = itemgetter(*range(split), *range(first_peak, 2 * len(names)))
+            return lambda: dict(zip(names, pick(run()), strict=False))
 
         def summarise() -> dict[str, float]:
             both = run()

@@ -22,8 +22,12 @@ GENERATORS = ("loop.py", "loop.c", "wide.py", "maths.h")
 
 def cache_folder() -> Path:
     """$STRAINWAVE_CACHE, or strainwave in the user's cache."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("STRAINWAVE_CACHE") or home / "strainwave")
+    return _folder(*map(os.environ.get, ("STRAINWAVE_CACHE", "XDG_CACHE_HOME", "HOME")))
+
+
+@functools.cache
+def _folder(chosen: str | None, users: str | None, _: str | None) -> Path:
+    return Path(chosen) if chosen else Path(users or Path.home() / ".cache") / "strainwave"
 
 
 def settings() -> tuple[str | None, ...]:

@@ -140,14 +140,24 @@ class FastPath:
         return table([len(cells), *arrays, slots, blocks, weights], owner=kernel)
 
 
+SMALL = 10_000
+"""For an output of this size, finding its address again costs more than keeping it alive."""
+
+
 class Loop:
     """A compiled loop that is bound to its inputs, and is called with an array for its output."""
 
     def __init__(self, run: Any, inputs: ctypes.Array) -> None:
         self.call = self._run, self._inputs = run, inputs
+        self._out = self._address = None
 
-    def __call__(self, out: Floats) -> None:
-        self._run(self._inputs, address(out))
+    def __call__(self, out: Any) -> None:
+        if out is not self._out:
+            self._run(self._inputs, where := address(out))
+            if out.size <= SMALL:
+                self._out, self._address = out, where
+        else:
+            self._run(self._inputs, self._address)
 
 
 def address(array: np.ndarray) -> Any:

@@ -107,13 +107,10 @@ class Matrix:
         return *(indices.astype(PETSc.IntType, copy=False) for indices in pattern), values
 
     def _csr(self, pairs: Sparsity, which: int) -> tuple[np.ndarray, ...]:
-        if self.blocks is None:
-            return self.parts[which]
-        size, part, (starts, columns, values) = (
-            self._block_size,
-            pairs.parts[which],
-            self.parts[which],
-        )
+        size, part = self._block_size, pairs.parts[which]
+        starts, columns, values = self.parts[which]
+        if self.blocks is None:  # PETSc renumbers other ranks' columns in place.
+            return starts, columns.copy() if which else columns, values
         row_lengths = np.repeat(size * np.diff(starts), size)
         row_starts = np.concatenate([[0], row_lengths.cumsum()]).astype(PETSc.IntType)
         columns, offset = size * columns, size**2 * part.start

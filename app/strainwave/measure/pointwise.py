@@ -51,6 +51,7 @@ class LawAtPoints:
             centre(problem.mesh.basix_cell())[None],
             riders,
         )
+        self._results = np.empty(self._evaluate.shape)
 
     def __call__(self, motion: Floats, damage: Floats | None = None) -> Floats:
         """A row of `at_point`, and then the saturation, for each point.
@@ -63,7 +64,7 @@ class LawAtPoints:
             self._inputs[:, -1:] = damage
         if len(self._rows) == len(motion):
             self._rows[:] = self._inputs
-            return self._evaluate()[:, 0]
+            return self._evaluate(self._results)[:, 0]
         results = np.empty((len(motion), self._evaluate.shape[2]))
         for start in range(0, len(motion), len(self._rows)):
             batch = self._inputs[start : start + len(self._rows)]

@@ -25,7 +25,7 @@ from strainwave.parallel import Floats, summed
 from strainwave_forms.algebra import Expr
 
 PLAIN_ITERATIONS, ANCHORED_ITERATIONS = 10, 60
-EXACT = 1e-13
+EXACT, FAR = 1e-13, 10
 ECONOMISE_FROM = 5000
 """From this many unknowns, Jacobians are reused and linear solves are only as exact as needed."""
 
@@ -68,6 +68,7 @@ class _Attempt:
     last_norms: list[float]
     """Those of the attempt before, which tell how exact a linear solve is worth making."""
     norms: list[float] = field(default_factory=list)
+    wanted: float = 0.0
     true_law: bool = True
     """Whether the present residual is that of the law itself, and not of its anchors."""
     needed_anchors: bool = False
@@ -223,7 +224,11 @@ class Newton:
             abandon_if_interrupted(self._work.comm)
         if not (self._economise or iteration or self._equations.recurs):
             return ITERATING
-        wanted = max(self._work.tolerance * now.goal.force_scale(), now.goal.fall * now.norms[0])
+        # After one iteration the forces hardly change, so a large residual needs no new scale.
+        if self._economise or iteration < 2 or not norm > FAR * now.wanted:
+            scale = now.goal.force_scale()
+            now.wanted = max(self._work.tolerance * scale, now.goal.fall * now.norms[0])
+        wanted = now.wanted
         if self._equations.recurs and now.true_law and norm <= wanted and not iteration:
             now.converged = True
             return Reason.CONVERGED_FNORM_ABS

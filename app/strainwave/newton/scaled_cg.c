@@ -44,11 +44,13 @@ static inline void multiply_part(const Part* part, int64_t nodes, const float* r
     for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
       const float* at = p + (int64_t)columns[k] * BLOCK;
       if (BLOCK == 1) sum += entries[k] * *at;
+      else if (BLOCK == 2) sums[0] += *(Column*)(entries + k * AREA) * (Column){at[0], at[0], at[1], at[1]};
       else
 #pragma GCC unroll 4
         for (int c = 0; c < BLOCK; ++c) sums[c] += *(Column*)(entries + k * AREA + c * BLOCK) * at[c];
     }
-    for (int c = 1; c < BLOCK; ++c) sums[0] += sums[c];
+    if (BLOCK == 2) sums[0] += (Column){sums[0][2], sums[0][3]};
+    else for (int c = 1; c < BLOCK; ++c) sums[0] += sums[c];
     if (!adds || starts[i] < starts[i + 1])
       for (int r = 0; r < BLOCK; ++r)
         q[i * BLOCK + r] = (adds ? q[i * BLOCK + r] : 0) + (BLOCK == 1 ? sum : sums[0][r]);

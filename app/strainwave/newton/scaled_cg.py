@@ -56,7 +56,7 @@ class ScaledCG:
         if self._scaled_at != self._matrix.petsc.stateGet():
             self._rescale()
         scale = self._scale.array[: self._size]
-        scaled = b.array_r * scale
+        scaled = np.multiply(b.array_r, scale, out=x.array_w)
         size = math.sqrt(total(self._comm, scaled @ scaled))
         self._x[:] = 0.0
         if 0 < size < math.inf:
@@ -64,7 +64,7 @@ class ScaledCG:
             ksp.setConvergedReason(self._iterate(ksp))
         else:
             ksp.setConvergedReason(Reason.DIVERGED_NANORINF if size else Reason.CONVERGED_ATOL)
-        np.multiply(self._x, np.multiply(scale, size, out=scaled), out=x.array_w)
+        np.multiply(self._x, np.multiply(scale, size, out=scaled), out=scaled)
 
     def _iterate(self, ksp: PETSc.KSP) -> int:
         code, solver, numbers = self._code, self._solver, self._numbers

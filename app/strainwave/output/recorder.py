@@ -1,14 +1,21 @@
 """Writing each level's tables and frames as the run goes."""
 
+import contextlib
+import time
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+from strainwave.errors import OutputError
 from strainwave.measure.derived import midpoint_table, point_columns
 from strainwave.output import vtk
 from strainwave.output.files import GrowingCsv, write_csv, writing
 from strainwave.output.observers import Observers
 from strainwave.parallel import on_every_rank, on_root
 from strainwave.simulation import Simulation
+
+SECONDS_BETWEEN = 0.01
+"""Rows of quicker steps are written together."""
 
 
 class Recorder:
@@ -21,6 +28,8 @@ class Recorder:
         self._comm = simulation.comm
         self._frames: list[float] = position.get("frames", [])
         self._tables: dict[str, GrowingCsv] = {}
+        self._unwritten: dict[str, list[list]] = defaultdict(list)
+        self._due = 0.0
         self._series = vtk.Collection(folder / "fields.pvd")
         for index, t in enumerate(self._frames):
             self._series.add(t, f"{frame_stem(index)}.pvtu")
@@ -37,13 +46,10 @@ class Recorder:
     def record(self) -> None:
         if self._observers.problem is not self._simulation.problem:
             self._observers = Observers(self._simulation)
-        rows = self._observers.rows()
-
-        def append() -> None:
-            for name in rows.keys() & self._tables.keys():
-                self._tables[name].append(rows[name])
-
-        on_every_rank(self._comm, append)
+        for name, rows in self._observers.rows().items():
+            self._unwritten[name] += rows
+        if self._comm.size > 1 or time.monotonic() > self._due:
+            self._write_rows()
         if self._simulation.level.is_frame:
             self._write_frame()
 
@@ -55,9 +61,11 @@ class Recorder:
                 table.sync()
             return {name: table.length for name, table in self._tables.items()}
 
+        self._write_rows()
         return {"lengths": on_root(self._comm, lengths), "frames": list(self._frames)}
 
     def write_final(self) -> None:
+        self._write_rows()
         if self._simulation.base.dim == 1:
             rows, header = (
                 midpoint_table(self._simulation.problem),
@@ -68,8 +76,19 @@ class Recorder:
             )
 
     def close(self) -> None:
+        with contextlib.suppress(OutputError):
+            self._append()
         for table in self._tables.values():
             table.close()
+
+    def _write_rows(self) -> None:
+        on_every_rank(self._comm, self._append)
+        self._due = time.monotonic() + SECONDS_BETWEEN
+
+    def _append(self) -> None:
+        unwritten, self._unwritten = self._unwritten, defaultdict(list)
+        for name in unwritten.keys() & self._tables.keys():
+            self._tables[name].append(unwritten[name])
 
     def _write_frame(self) -> None:
         piece, stem = self._observers.fields.piece(), self._folder / frame_stem(len(self._frames))
