@@ -25,7 +25,9 @@ element = basix.ufl.element("Lagrange", "triangle", 1, shape=(2,))
 square = mesh.create_mesh(MPI.COMM_WORLD, data.cells_dict["triangle"], element, data.points[:, :2])
 space, lift = fem.functionspace(square, element), fem.Constant(square, np.zeros(2))
 held = [
-    fem.dirichletbc(value, fem.locate_dofs_geometrical(space, lambda x, y=y: x[1] == y), space)
+    fem.dirichletbc(
+        value, fem.locate_dofs_geometrical(space, lambda x, y=y: np.isclose(x[1], y)), space
+    )
     for value, y in ((lift, 1), (np.zeros(2), 0))
 ]
 
@@ -47,6 +49,7 @@ solve(
     [],
     move_top,
     bcs_list_u_names=["top", "bottom"],
+    stagger_error_tol=1e-4,  # As ours. Its default, 1e-8, takes longer.
 )
 forces = np.loadtxt("results/bottom.reaction")[:, 2]
 print(time.perf_counter() - began, np.abs(forces).max())
