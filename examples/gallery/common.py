@@ -72,5 +72,5 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
     with plt.rc_context(style | {"legend.frameon": False, "axes.titlesize": 9}):
         figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", **options)
         yield axes
-        figure.savefig(sys.argv[1], dpi=110)
+        figure.savefig(sys.argv[1], dpi=110, bbox_inches="tight")
         plt.close(figure)
