@@ -43,7 +43,7 @@ class Field(fem.Function):
         self.array: Floats = self.x.array
 
 
-def release_terminals(kind: type = DAGTraverser) -> None:
+def release_terminals(kind: type[object] = DAGTraverser) -> None:
     """Early Pythons 3.13 keep every UFL traversal for ever, with its fields and their mesh."""
     if remembered := getattr(vars(kind).get("process"), "_method_cache", None):
         remembered.clear()
