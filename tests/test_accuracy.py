@@ -30,7 +30,11 @@ def test_orders_in_space(degree):
 
 @pytest.mark.parametrize(
     ("shape", "degree"),
-    [("triangle", 1), pytest.param("triangle", 2, marks=pytest.mark.slow), ("quadrilateral", 1)],
+    [
+        ("triangle", 1),
+        pytest.param("triangle", 2, marks=pytest.mark.slow),
+        pytest.param("quadrilateral", 1, marks=pytest.mark.slow),
+    ],
 )
 def test_orders_in_2d(shape, degree):
     problem = sw.Case(

@@ -41,6 +41,7 @@ def plucked(step=None, beta=0, end=2, cells=50):
     )
 
 
+@slow
 def test_spectral_elements_agree_with_the_implicit_scheme():
     small = {"mesh__cells": 4, "time__step": 1e-3, "time__end": 0.1}
     explicit = sw.solve(case("speed-spectral", **small))

@@ -154,6 +154,7 @@ Stepper.step = fail
     assert "Traceback" not in result.err
 
 
+@pytest.mark.slow
 def test_a_run_killed_while_compiling_does_not_break_the_next(ranks, tmp_path):
     cache = tmp_path / "cache"
     check = ("check", CASES / "impact.toml")

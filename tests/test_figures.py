@@ -147,7 +147,7 @@ def test_curves_of_a_solid_have_its_components_and_lengths(monkeypatch, tmp_path
             "animation energies fields j-integral lines probes",
         ),
         ("notch", {"adapt": None}, "fields lines"),
-        ("tube", {}, "deformed fields"),
+        pytest.param("tube", {}, "deformed fields", marks=pytest.mark.slow),
         pytest.param(
             "impact-3d",
             {"time__end": 0.2},

@@ -54,6 +54,7 @@ def test_vtk_interpolates_any_vector_field_as_dolfinx_does(shape, degree, tmp_pa
     np.testing.assert_array_equal(read.point_data["u"], piece.point_data["u"])
 
 
+@pytest.mark.slow
 def test_a_cubic_run_is_exact_where_vtk_probes_it_and_opens_in_meshio(tmp_path):
     harmonic = sw.Case(
         analysis="static",

@@ -159,6 +159,7 @@ def test_the_faces_of_a_crack_are_seams(tmp_path):
     check_cracked_block(cracked_block(tmp_path))
 
 
+@pytest.mark.slow
 def test_a_solid_on_two_ranks(tmp_path):
     program = "import sys, test_mesh_3d; test_mesh_3d.check_cracked_block(sys.argv[1])"
     result = succeed(cracked_block(tmp_path), program=("-c", program), ranks=2, cwd=ROOT / "tests")

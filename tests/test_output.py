@@ -62,7 +62,10 @@ def test_files_have_their_fixed_names_and_columns(tmp_path):
     assert [t for t, _ in frames(tmp_path)] == pytest.approx([0, 0.471691 / 2, 0.471691])
 
 
-@pytest.mark.parametrize(("name", "cells"), [("speed-1d", "8192"), ("speed-2d", "80")])
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [pytest.param("speed-1d", "8192", marks=pytest.mark.slow), ("speed-2d", "80")],
+)
 def test_speed_cases_agree_on_one_and_two_ranks_and_read_back(name, cells, tmp_path):
     arguments = [f"--set=mesh.cells={cells}", "--set=output.frames=2"]
     assert command("run", CASES / f"{name}.toml", "--out", tmp_path / "1", *arguments).status == 0

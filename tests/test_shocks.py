@@ -259,6 +259,7 @@ def test_static_strain_within_a_ten_thousandth_of_the_limit():
     assert state.stress.x.array == pytest.approx(100, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_an_own_law_stays_on_its_first_branch():
     def strain(law, end):
         boundary = {"left": sw.Displacement(0), "right": end}

@@ -91,7 +91,8 @@ def test_plane_shocks_run_at_an_angle_to_the_mesh(kind):
     assert np.linalg.norm(errors) < 0.01 * np.linalg.norm(u)
 
 
-@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=slow)])
+@slow
+@pytest.mark.parametrize("dim", [2, 3])
 def test_rotating_a_problem_rotates_its_answer(dim):
     def solve(turn):
         create = mesh.create_unit_square if dim == 2 else mesh.create_unit_cube

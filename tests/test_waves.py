@@ -42,7 +42,11 @@ def traces(problem, folder):
 
 @pytest.mark.parametrize(
     ("degree", "cells", "loss", "error"),
-    [(1, 20, 5e-3, 0.05), (2, 8, 0.01, 0.05), (4, 3, 0.01, 0.02)],
+    [
+        (1, 20, 5e-3, 0.05),
+        (2, 8, 0.01, 0.05),
+        pytest.param(4, 3, 0.01, 0.02, marks=pytest.mark.slow),
+    ],
 )
 def test_a_tone_burst_travels_20_wavelengths(degree, cells, loss, error, tmp_path, caplog):
     problem = case("tone-burst", mesh__degree=degree, mesh__cells=26 * cells)
