@@ -214,4 +214,7 @@ def test_check_names_the_limit_and_the_faster_scheme():
     assert "stable step:    up to 0.0025" in check("impact", "time.scheme=explicit")
     assert "faster scheme:  explicit" in check("point-force")
     assert "faster scheme:  stable" in check("impact", "mesh={nodes=[0, 1e-5, 0.5, 1]}")
+    assert "faster scheme:  stable" in check("viscous-front"), "viscosity shortens explicit steps"
+    assert "faster scheme:  explicit" not in check("tone-burst"), "so does keeping the phase"
+    assert "with shocks:    stable" in check("impact")
     assert "only at degree 1" in check("point-force", "time.scheme=explicit", "mesh.shape=triangle")

@@ -22,6 +22,10 @@ DRAG_SHARE = 0.25
 """The longest step, in units of the time in which drag slows the body by a factor of e."""
 
 
+def dispersion_at(degree: int) -> Dispersion:
+    return Dispersion(in_time=1 / 24, in_space=-1 / degree)
+
+
 class ExplicitStepper:
     """A Stepper. Its `a` is the level's own acceleration.
 
@@ -36,7 +40,7 @@ class ExplicitStepper:
         masses, self._held = lumped_masses(problem), problem.dirichlet.dofs
         self._lightness = lightness = np.where(problem.dirichlet.mask, 0.0, 1 / masses)
         self._reactions = problem.field("reactions", problem.u.ufl_shape).reshape(-1)
-        self.dispersion = Dispersion(in_time=1 / 24, in_space=-1 / problem.degree)
+        self.dispersion = dispersion_at(problem.degree)
 
         self._force, self._loads = InternalForce(problem, self._u), LumpedLoads(problem, lightness)
         self.limit = StepLimit(problem, memory, self._force, lightness, self.advice)

@@ -27,6 +27,11 @@ class _Known:
     steps_of_gain: int = 0
 
 
+def viscous_limit(elastic: float, viscosity: float) -> float:
+    """What viscosity leaves of the longest stable step."""
+    return elastic**2 / (math.hypot(elastic, viscosity) + viscosity) if viscosity else elastic
+
+
 class StepLimit:
     """The frequency at rest is measured once. The law's largest slope then bounds its rise."""
 
@@ -39,8 +44,7 @@ class StepLimit:
 
     @property
     def step(self) -> float:
-        elastic, viscosity = self._elastic_step, self._problem.most_viscosity
-        return elastic**2 / (math.hypot(elastic, viscosity) + viscosity) if viscosity else elastic
+        return viscous_limit(self._elastic_step, self._problem.most_viscosity)
 
     @property
     def _elastic_step(self) -> float:
