@@ -75,12 +75,13 @@ class Resolution:
                     f"cannot carry. {cure} by a factor of {factor:.2g} or more, or smooth the data."
                 )
 
-    def step_in_phase(self, dispersion: Dispersion) -> float:
-        """The step that keeps the data's phase to the end, where nothing cancels its lead."""
+    def step_in_phase(self, dispersion: Dispersion, longest: float) -> float:
+        """`longest`, shortened to keep the data's phase to the end if nothing cancels its lead."""
         time = self._case.time
         if not (time and self._cubed and dispersion.in_time > 0 and self._case.mesh.degree > 1):
-            return math.inf
-        return (50 * time.tolerance / (dispersion.in_time * time.end * self._cubed)) ** 0.5
+            return longest
+        step = (50 * time.tolerance / (dispersion.in_time * time.end * self._cubed)) ** 0.5
+        return min(longest, max(step, longest / 16))
 
     @cached_property
     def _cubed(self) -> float:

@@ -84,7 +84,7 @@ class Waves:
             return stepper.longest_step
         data_rate = self._lookahead.least_rate(level.t)
         longest = min(stepper.longest_step, COURANT / data_rate if data_rate else math.inf)
-        return min(longest, max(self.resolution.step_in_phase(stepper.dispersion), longest / 16))
+        return self.resolution.step_in_phase(stepper.dispersion, longest)
 
     def crossed(self, level: Level, stepper: WaveStepper) -> float:
         return max(stepper.rate, self._lookahead.least_rate(level.t)) * level.dt

@@ -21,8 +21,6 @@ def report(case: Case, comm: MPI.Intracomm) -> str:
     with Simulation(case, comm) as simulation:
         Observers(simulation)
         problem, loop = simulation.problem, simulation.loop
-        if loop:
-            loop.prepare(is_start=False)
         cells = f"{problem.domain.cell_count} cells of degree {case.mesh.degree}"
         adapts = ", before adapting" if case.adapts else ""
         lines = {"unknowns": f"{problem.unknowns} ({cells}{adapts})"}
@@ -50,7 +48,11 @@ def report(case: Case, comm: MPI.Intracomm) -> str:
 
 
 def _steps(simulation: Simulation, time: Time) -> dict[str, str]:
+    """It also has the loop judge the mesh, which an explicit start does on its own."""
+    loop = simulation.loop
+    assert loop
     if simulation.case.analysis == "quasi-static":
+        loop.prepare(is_start=False)
         count = f"{time.fixed_steps} of {time.step:g}" if time.step else f"{FEWEST_STEPS} or more"
         return {"steps": f"{count} (quasi-static)"}
     problem, scales = simulation.problem, simulation.problem.scales
@@ -59,16 +61,18 @@ def _steps(simulation: Simulation, time: Time) -> dict[str, str]:
     lines = {"Courant number": f"{courant:.2g} at most, where waves are"}
     if time.scheme == "explicit":
         simulation.start()
-        stepper = simulation.loop and simulation.loop.stepper
+        stepper = loop.stepper
         assert isinstance(stepper, ExplicitStepper)
         steps["explicit"] = stepper.longest_step
         lines = {"stable step": f"up to {stepper.limit.step:.6g}, at t = 0"}
+    else:
+        loop.prepare(is_start=False)
     if time.step:
         count = f"{time.fixed_steps} of {time.step:g}"
         lines["Courant number"] = f"{time.step * scales.largest_rate:.3g} at most, at t = 0"
     else:
         least = math.ceil(time.end / steps.get(time.scheme, steps["stable"]))
         count = f"adaptive: {least} or more, at the initial wave speed"
-    assert simulation.loop and isinstance(simulation.loop.schedule, Waves)
-    faster = faster_scheme(problem, simulation.loop.schedule.resolution, **steps)
+    assert isinstance(loop.schedule, Waves)
+    faster = faster_scheme(problem, loop.schedule.resolution, **steps)
     return {"steps": f"{count} ({time.scheme})"} | lines | faster

@@ -27,8 +27,8 @@ def faster_scheme(
     if not has_lumped_mass(problem.domain, problem.degree):
         reason = "explicit needs quadrilaterals or hexahedra above degree 1"
         return {"faster scheme": f"stable, since {reason}"}
-    in_phase = max(resolution.step_in_phase(dispersion_at(problem.degree)), explicit / 16)
-    smooth = _verdict(problem, SMOOTH, stable, min(explicit, in_phase))
+    in_phase = resolution.step_in_phase(dispersion_at(problem.degree), explicit)
+    smooth = _verdict(problem, SMOOTH, stable, in_phase)
     if problem.is_linear or problem.most_viscosity:
         return {"faster scheme": smooth}
     shocked = _verdict(problem, SHOCKED, stable, min(SHOCKED_STEP * explicit, in_phase))
@@ -42,12 +42,13 @@ def _verdict(
     problem: Problem, seconds: dict[str, tuple[float, float]], stable: float, explicit: float
 ) -> str:
     size = problem.unknowns * problem.domain.dim**2
-    work = size * (problem.degree * problem.nodes.components) ** 0.5, size / problem.degree**0.5
+    steps = {"stable": stable, "explicit": explicit}
+    work = {
+        "stable": size * (problem.degree * problem.nodes.components) ** 0.5,
+        "explicit": size / problem.degree**0.5,
+    }
     costs = {
-        name: (fixed + each * amount) / step
-        for (name, (fixed, each)), amount, step in zip(
-            seconds.items(), work, (stable, explicit), strict=True
-        )
+        name: (fixed + each * work[name]) / steps[name] for name, (fixed, each) in seconds.items()
     }
     best = min(costs, key=costs.__getitem__)
     if (ratio := max(costs.values()) / costs[best]) < 1.5:
