@@ -14,6 +14,7 @@ from petsc4py import PETSc
 from strainwave.assembly.assembler import Assembler
 from strainwave.assembly.matrix import Matrix
 from strainwave.assembly.reference import _jit_options
+from strainwave.mesh.partition import partitioner_for
 from strainwave_forms.laws import StrainLimiting
 
 COMM = MPI.COMM_WORLD
@@ -34,9 +35,10 @@ def jumbled_mesh(shape, cells):
             box = cell.reshape([2] * dim).transpose(random.permutation(dim))
             cell[:] = np.flip(box, random.integers(dim)).flatten()
     element = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(dim,)))
+    partitioner = partitioner_for(len(corners))
     if COMM.rank:
         x, corners = x[:0], corners[:0]
-    return mesh.create_mesh(COMM, corners, element, x)
+    return mesh.create_mesh(COMM, corners, element, x, partitioner)
 
 
 class Solid:

@@ -8,7 +8,7 @@ import pytest
 from dolfinx import io, mesh
 
 import strainwave as sw
-from helpers import ROOT, succeed
+from helpers import ROOT, succeed, table
 from mesh_helpers import MESHES, built, cell_middles, facet_middles, places, saved, volumes
 from strainwave.mesh.geometry import tabulate
 from strainwave.mesh.points import locate, place
@@ -164,3 +164,18 @@ def test_a_solid_on_two_ranks(tmp_path):
     program = "import sys, test_mesh_3d; test_mesh_3d.check_cracked_block(sys.argv[1])"
     result = succeed(cracked_block(tmp_path), program=("-c", program), ranks=2, cwd=ROOT / "tests")
     assert result.err.count("is moved") == 1
+
+
+@pytest.mark.slow
+def test_a_single_cell_on_two_ranks(tmp_path):
+    """A stress of 3/4 strains it by 3/5."""
+    (tmp_path / "cell.toml").write_text("""
+        model = "3d"
+        analysis = "static"
+        mesh = { box = [[0, 0, 0], [1, 1, 1]], cells = 1, shape = "hexahedron" }
+        material = { beta = 1, poisson = 0 }
+        boundary = { left.displacement = [0, 0, 0], right.traction = [0.75, 0, 0] }
+        output = { plots = false, probes = { end = [1, 0.5, 0.5] } }
+    """)
+    succeed("run", tmp_path / "cell.toml", "--out", tmp_path / "run", ranks=2)
+    assert table(tmp_path / "run" / "probes.csv")["end.u_x"] == pytest.approx([0.6])

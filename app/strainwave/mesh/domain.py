@@ -14,6 +14,7 @@ from dolfinx import mesh as dmesh
 from dolfinx.common import IndexMap
 
 from strainwave.errors import CaseError, suggest
+from strainwave.mesh.partition import partitioner_for
 from strainwave.mesh.rows import find_rows, repeated
 from strainwave.parallel import Floats, Indices, Mask, anywhere, largest, warn
 
@@ -188,7 +189,8 @@ def distribute(comm: MPI.Intracomm, data: MeshData | None) -> Domain:
     shared: MeshData = comm.bcast(data and data.without_geometry())
     data = data or shared
     element = coordinate_element(data.shape, data.degree, data.points.shape[1])
-    mesh = dmesh.create_mesh(comm, data.cells, element, data.points)
+    partitioner = partitioner_for(comm.bcast(len(data.cells)))
+    mesh = dmesh.create_mesh(comm, data.cells, element, data.points, partitioner)
     domain = replace(domain_of(mesh, comm), notes=data.notes)
     ours = mesh.geometry.input_global_indices[domain.boundary_nodes()]
     domain.facet_groups.update(_masks(ours, data.facet_groups))

@@ -1,8 +1,20 @@
-"""Sharing weighted points among ranks, in compact parts."""
+"""Sharing cells or weighted points among ranks, in compact parts."""
+
+from collections.abc import Callable
 
 import numpy as np
+from dolfinx import graph
 
 from strainwave.parallel import Floats, Indices
+
+
+def partitioner_for(cell_count: int) -> Callable[..., object] | None:
+    """None asks for DOLFINx's default. That is often ParMETIS, which fails on a single cell."""
+    return _to_first_rank if cell_count == 1 else None
+
+
+def _to_first_rank(comm: object, ranks: int, shapes: object, cells: list[Indices]) -> object:
+    return graph.adjacencylist(np.zeros((min(cells[0].size, 1), 1), dtype=np.int32))._cpp_object
 
 
 def bisected(points: Floats, weights: Floats, ranks: int) -> Indices:
