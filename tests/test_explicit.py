@@ -62,8 +62,12 @@ def test_manufactured_waves_converge(model, shape, degree):
 
 
 @slow
-@pytest.mark.parametrize("model", ["axisymmetric", "scalar"])
-def test_the_fast_pass_equals_dolfinx_on_distorted_and_graded_cells(model):
+@pytest.mark.parametrize(
+    ("model", "is_native"), [("axisymmetric", True), ("scalar", True), ("plane-strain", False)]
+)
+def test_the_fast_pass_equals_dolfinx_on_distorted_and_graded_cells(model, is_native, monkeypatch):
+    if not is_native:  # Its batches then have two cells.
+        monkeypatch.setenv("STRAINWAVE_CFLAGS", "")
     plate = mesh.create_unit_square(MPI.COMM_WORLD, 3, 3, mesh.CellType.quadrilateral)
     plate.geometry.x[:, :2] *= 1 + 0.3 * plate.geometry.x[:, 1::-1]
     material = {"beta": "0.5 + x/9", "gamma": 3, "density": "where(x < 0.4, 1, 2)"}

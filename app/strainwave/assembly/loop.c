@@ -15,13 +15,6 @@ $maths
 #define EACH(i, n) _Pragma("GCC unroll 64") for (int i = 0; i < (n); ++i)
 #define LANES(b) for (int b = 0; b < BATCH; ++b)
 
-#if defined(__AVX512F__)
-#define VECTOR_LANES 8
-#elif defined(__AVX__)
-#define VECTOR_LANES 4
-#else
-#define VECTOR_LANES 2
-#endif
 #define BATCH $batch
 #define MOST_LANES $most_lanes
 

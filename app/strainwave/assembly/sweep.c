@@ -10,12 +10,13 @@ $maths
 #define EACH(i, n) _Pragma("GCC unroll 64") for (int i = 0; i < (n); ++i)
 #define LANES(b) _Pragma("GCC unroll 1") for (int b = 0; b < BATCH; ++b)
 
-enum { BATCH = $batch, DIM = $dim, BLOCK = $block, NODES = $nodes, POINTS = $points };
+enum { BATCH = VECTOR_LANES, DIM = $dim, BLOCK = $block, NODES = $nodes, POINTS = $points };
 // A stencil for each derivative, and one for the value if that is needed.
 enum { STENCILS = $stencils, AHEAD = $ahead, BACK = $back, MOTION = BLOCK * (DIM + 1) };
 enum { SHAPES = $shapes, VARYING = $varying, UNIFORM = $uniform, SUMS = $sums, MAXIMA = $maxima };
 typedef double Wide __attribute__((vector_size(8 * BATCH), aligned(8), may_alias));
 typedef double Lanes[BATCH];
+const int batch_size = BATCH;
 
 static const int16_t from_node[POINTS][STENCILS][AHEAD] = $from_node;
 static const double ahead[POINTS][STENCILS][AHEAD] = $ahead_weights;

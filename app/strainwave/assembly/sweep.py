@@ -25,7 +25,6 @@ from strainwave.assembly.terminals import Field
 from strainwave.parallel import Floats, Indices
 from strainwave_forms.algebra import Expr, entries_of
 
-BATCH = 8
 TEMPLATE = Path(__file__).with_suffix(".c")
 
 type Sweep = Callable[[Floats], Sequence[float]]
@@ -55,19 +54,20 @@ def sweep(
     table = space.element.basix_element.tabulate(1, rule.exact_points)[..., 0]
     stencils = np.roll(table, -1, axis=0)[: dim + _uses_value(parts.outputs, u)]
     shapes = _shapes(assembler, rule)
-    sizes = {"batch": BATCH, "dim": dim, "block": block, "shapes": shapes.shape[1]}
+    sizes = {"dim": dim, "block": block, "shapes": shapes.shape[1]}
     sizes |= {"points": table.shape[1], "nodes": table.shape[2]}
     sizes |= {"varying": int(varies.sum()), "uniform": int((~varies).sum())}
     sizes |= {"sums": len(sums), "maxima": len(maxima)}
     library = _library(function, sizes, stencils, rule.weights)
 
-    shapes = _in_batches(shapes)
-    shapes[-1, :, -1, (len(assembler.cells) - 1) % BATCH + 1 :] = 0.0
+    batch = ctypes.c_int.in_dll(library, "batch_size").value
+    shapes = _in_batches(shapes, batch)
+    shapes[-1, :, -1, (len(assembler.cells) - 1) % batch + 1 :] = 0.0
     totals = (ctypes.c_double * (len(sums) + len(maxima)))()
-    nodes = _in_batches(space.dofmap.list[assembler.cells].astype(np.int32))
-    varying = _in_batches(fixed[..., varies])
+    nodes = _in_batches(space.dofmap.list[assembler.cells].astype(np.int32), batch)
+    varying = _in_batches(fixed[..., varies], batch)
     follow = None if moving is None else assembler.values([moving], rule.points, hot=True)
-    moved = np.zeros((len(nodes) * BATCH if follow else 0, len(rule.points), 1))
+    moved = np.zeros((len(nodes) * batch if follow else 0, len(rule.points), 1))
     arrays = nodes, shapes, varying, fixed[0, 0, ~varies], u.array
     arguments, size = (
         [*(array.ctypes.data_as(ctypes.c_void_p) for array in arrays), totals],
@@ -78,7 +78,7 @@ def sweep(
         assert out.size == size and out.dtype == np.float64
         if follow:
             follow(moved[: len(assembler.cells)])
-            varying[:, :, 0] = moved.reshape(len(nodes), BATCH, -1).mT
+            varying[:, :, 0] = moved.reshape(len(nodes), batch, -1).mT
         library.run(len(nodes), *arguments, address(out))
         return totals[:]
 
@@ -119,11 +119,11 @@ def _shapes(assembler: Assembler, rule: Rule) -> Floats:
     return shapes[:, :1] if undistorted.all() else shapes
 
 
-def _in_batches(rows: np.ndarray) -> np.ndarray:
+def _in_batches(rows: np.ndarray, batch: int) -> np.ndarray:
     """With the cells of a batch along the last axis. The last cell fills up the last batch."""
-    count = -(-len(rows) // BATCH)
-    rows = rows[np.minimum(np.arange(count * BATCH), len(rows) - 1)]
-    return np.ascontiguousarray(np.moveaxis(rows.reshape(count, BATCH, *rows.shape[1:]), 1, -1))
+    count = -(-len(rows) // batch)
+    rows = rows[np.minimum(np.arange(count * batch), len(rows) - 1)]
+    return np.ascontiguousarray(np.moveaxis(rows.reshape(count, batch, *rows.shape[1:]), 1, -1))
 
 
 def _sparse(matrices: Floats) -> tuple[Indices, Floats]:
