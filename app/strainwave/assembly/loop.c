@@ -43,11 +43,20 @@ INLINE void gather(Lanes* restrict to, const double* restrict from, const int32_
     EACH(n, count) memcpy(to[n], from + map[(int64_t)cell[0] * count + n], sizeof(Lanes));
     return;
   }
+#if BATCH == VECTOR_LANES
+  // A vector that was stored lane by lane would stall the kernel that loads it.
+  for (int n = 0; n < count; ++n) EACH(d, block) {
+    Wide entry = {0};
+    EACH(b, BATCH) entry[b] = from[(int64_t)map[(int64_t)cell[b] * count + n] * block + d];
+    *(Wide*)to[n * block + d] = entry;
+  }
+#else
   LANES(b) {
     __asm__ volatile("");  // Keeps this loop scalar: SIMD gathers are slower.
     EACH(n, count) EACH(d, block)
       to[n * block + d][b] = from[(int64_t)map[(int64_t)cell[b] * count + n] * block + d];
   }
+#endif
 }
 
 // Adds one lane's element matrix. Each pair of nodes has a first position and a row's stride.
@@ -131,9 +140,10 @@ void run(const Inputs* in, double* restrict out) {
       EACH(k, SIZE) result[k][b] = A[k];
     }
 #else
-    Wide wide_x[3 * NODES] = {0};
-    for (int n = 0; n < NODES; ++n) EACH(d, DIM) wide_x[3 * n + d] = *(Wide*)corner[d * NODES + n];
-    memset(result, 0, sizeof result);
+    Wide wide_x[3 * NODES];
+    EACH(n, NODES) EACH(d, 3) wide_x[3 * n + d] = d < DIM ? *(Wide*)corner[d * NODES + n] : (Wide){0};
+    if (SIZE > 64) memset(result, 0, sizeof result);
+    else EACH(k, SIZE) *(Wide*)result[k] = (Wide){0};
     kernel((Wide*)result, (Wide*)w, c, wide_x, facet, &permutation, NULL);
 #endif
 

@@ -3,8 +3,10 @@
 
 enum { BLOCK = $block, AREA = BLOCK * BLOCK };
 typedef float Column __attribute__((vector_size(16), aligned(4), may_alias));
+typedef double Pair __attribute__((aligned(4), may_alias)), Pairs __attribute__((vector_size(16)));
 
-// Pairs of nodes in CSR order. `entries` has each pair's block by columns, and room for an overrun.
+// Pairs of nodes in CSR order. `entries` has each pair's block, and room for an overrun.
+// A block of 2 x 2 is one vector, by rows. Others go by columns.
 typedef struct { const int32_t *starts, *columns; const double* values; float* entries; } Part;
 typedef struct {
   int64_t nodes;
@@ -23,7 +25,7 @@ static void scale_part(const Part* part, int64_t nodes, const double* rows, cons
       for (int c = 0; c < BLOCK; ++c) {
         const double factor = columns[(int64_t)part->columns[first + k] * BLOCK + c];
         for (int r = 0; r < BLOCK; ++r)
-          part->entries[(first + k) * AREA + c * BLOCK + r] =
+          part->entries[(first + k) * AREA + (BLOCK == 2 ? r * BLOCK + c : c * BLOCK + r)] =
               rows[i * BLOCK + r] * values[(r * count + k) * BLOCK + c] * factor;
       }
   }
@@ -44,12 +46,12 @@ static inline void multiply_part(const Part* part, int64_t nodes, const float* r
     for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
       const float* at = p + (int64_t)columns[k] * BLOCK;
       if (BLOCK == 1) sum += entries[k] * *at;
-      else if (BLOCK == 2) sums[0] += *(Column*)(entries + k * AREA) * (Column){at[0], at[0], at[1], at[1]};
+      else if (BLOCK == 2) sums[0] += *(Column*)(entries + k * AREA) * (Column)(Pairs){*(Pair*)at, *(Pair*)at};
       else
 #pragma GCC unroll 4
         for (int c = 0; c < BLOCK; ++c) sums[c] += *(Column*)(entries + k * AREA + c * BLOCK) * at[c];
     }
-    if (BLOCK == 2) sums[0] += (Column){sums[0][2], sums[0][3]};
+    if (BLOCK == 2) sums[0] = (Column){sums[0][0] + sums[0][1], sums[0][2] + sums[0][3]};
     else for (int c = 1; c < BLOCK; ++c) sums[0] += sums[c];
     if (!adds || starts[i] < starts[i + 1])
       for (int r = 0; r < BLOCK; ++r)
