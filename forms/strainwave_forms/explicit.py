@@ -14,10 +14,9 @@ from strainwave_forms.balance import Body
 
 def stiffening(body: Body, strain: Expr) -> Expr:
     """The law's largest slope over that at rest. No squared frequency has risen by more."""
-    law = body.law
-    return ufl.max_value(law.tangent(strain), law.secant(strain)) / body.sound_law.tangent(
-        body.rest
-    )
+    # As a factor, the division is made once and not in every step.
+    law, per_slope_at_rest = body.law, 1 / body.sound_law.tangent(body.rest)
+    return ufl.max_value(law.tangent(strain), law.secant(strain)) * per_slope_at_rest
 
 
 def front_viscosity(
