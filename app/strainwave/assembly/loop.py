@@ -99,16 +99,16 @@ def _kernel(source: str, layout: Layout) -> tuple[str, int | str]:
     calls_library = re.search(r"\b(exp|log|erf|a?(sin|cos|tan)[h2]?)\(|pow\([^,]+, [a-z]", code)
     large = layout.size > MOST_UNROLLED_ENTRIES or len(code) > MOST_UNROLLED_CHARACTERS
     if layout.optimise and not (calls_library or large or layout.block_size > 1):
-        return f"INLINE void kernel{_unrolled(code)}", BATCH
+        return f"INLINE void kernel{unrolled(code)}", BATCH
     if _suits_vectors(layout, bool(calls_library)) and (wide := widen(code)):
         # On linear simplices unrolling is cheap, and turns the tables into plain sums.
         is_brief = layout.test_nodes == layout.dim + 1 and not (calls_library or large)
-        return f"CALLED void kernel{_unrolled(wide) if is_brief else wide}", "VECTOR_LANES"
+        return f"CALLED void kernel{unrolled(wide) if is_brief else wide}", "VECTOR_LANES"
     return f"CALLED void kernel{code}", BATCH if layout.size <= MOST_BATCHED_ENTRIES else 1
 
 
-def _unrolled(code: str) -> str:
-    return code.replace("for (int", '_Pragma("GCC unroll 16") for (int')
+def unrolled(code: str, times: int = 16) -> str:
+    return code.replace("for (int", f'_Pragma("GCC unroll {times}") for (int')
 
 
 def _suits_vectors(layout: Layout, calls_library: bool) -> bool:

@@ -18,7 +18,7 @@ from ufl.algorithms.analysis import extract_coefficients, extract_constants
 from strainwave.assembly.assembler import Assembler
 from strainwave.assembly.cache import load_library
 from strainwave.assembly.fast import address
-from strainwave.assembly.loop import MATHS, compiled, function_of
+from strainwave.assembly.loop import MATHS, compiled, function_of, unrolled
 from strainwave.assembly.lowering import pointwise
 from strainwave.assembly.rules import Rule
 from strainwave.assembly.terminals import Field
@@ -151,9 +151,7 @@ def _library(
     def generate() -> str:
         code = function_of(compiled((function, point)))
         assert code
-        return template.safe_substitute(
-            kernel=code.replace("for (int", '_Pragma("GCC unroll 64") for (int')
-        )
+        return template.safe_substitute(kernel=unrolled(code, 64))
 
     proxy = sum((index + 2) * entry for index, entry in enumerate(function)) * ufl.dx(mesh)
     return load_library(f"{proxy.signature()} {template.template}", generate)
