@@ -35,10 +35,9 @@ def jumbled_mesh(shape, cells):
             box = cell.reshape([2] * dim).transpose(random.permutation(dim))
             cell[:] = np.flip(box, random.integers(dim)).flatten()
     element = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(dim,)))
-    partitioner = partitioner_for(len(corners))
     if COMM.rank:
         x, corners = x[:0], corners[:0]
-    return mesh.create_mesh(COMM, corners, element, x, partitioner)
+    return mesh.create_mesh(COMM, corners, element, x, partitioner_for(COMM, corners, shape))
 
 
 class Solid:

@@ -179,3 +179,21 @@ def test_a_single_cell_on_two_ranks(tmp_path):
     """)
     succeed("run", tmp_path / "cell.toml", "--out", tmp_path / "run", ranks=2)
     assert table(tmp_path / "run" / "probes.csv")["end.u_x"] == pytest.approx([0.6])
+
+
+@pytest.mark.slow
+def test_cells_that_share_no_facet_on_two_ranks(tmp_path):
+    """Two tetrahedra on one edge fall freely."""
+    points = [(0, 0, 0), (0, 0, 1), (1, 0, 0), (0, 1, 0), (-1, 0, 0), (0, -1, 0)]
+    saved(tmp_path / "hinge.vtu", points, [("tetra", [[0, 1, 2, 3], [0, 1, 4, 5]])])
+    (tmp_path / "hinge.toml").write_text("""
+        model = "3d"
+        mesh = { file = "hinge.vtu" }
+        material = { beta = 1, poisson = 0 }
+        load = { body = [0, 0, -2] }
+        time = { end = 1, step = 0.25 }
+        output = { plots = false, probes = { tip = [0, -1, 0] } }
+    """)
+    succeed("run", tmp_path / "hinge.toml", "--out", tmp_path / "run", ranks=2)
+    probes = table(tmp_path / "run" / "probes.csv")
+    assert probes["tip.u_z"] == pytest.approx(-(probes["t"] ** 2))

@@ -189,7 +189,7 @@ def distribute(comm: MPI.Intracomm, data: MeshData | None) -> Domain:
     shared: MeshData = comm.bcast(data and data.without_geometry())
     data = data or shared
     element = coordinate_element(data.shape, data.degree, data.points.shape[1])
-    partitioner = partitioner_for(comm.bcast(len(data.cells)))
+    partitioner = partitioner_for(comm, data.cells, data.shape)
     mesh = dmesh.create_mesh(comm, data.cells, element, data.points, partitioner)
     domain = replace(domain_of(mesh, comm), notes=data.notes)
     ours = mesh.geometry.input_global_indices[domain.boundary_nodes()]

@@ -2,19 +2,28 @@
 
 from collections.abc import Callable
 
+from mpi4py import MPI
+
+import basix
 import numpy as np
 from dolfinx import graph
 
 from strainwave.parallel import Floats, Indices
 
 
-def partitioner_for(cell_count: int) -> Callable[..., object] | None:
-    """None asks for DOLFINx's default. That is often ParMETIS, which fails on a single cell."""
-    return _to_first_rank if cell_count == 1 else None
+def partitioner_for(
+    comm: MPI.Intracomm, cells: Indices, shape: str
+) -> Callable[..., object] | None:
+    """For the cells that rank 0 holds. None asks for DOLFINx's default.
 
-
-def _to_first_rank(comm: object, ranks: int, shapes: object, cells: list[Indices]) -> object:
-    return graph.adjacencylist(np.zeros((min(cells[0].size, 1), 1), dtype=np.int32))._cpp_object
+    That is often ParMETIS, which fails unless some two cells share a facet.
+    """
+    topology = basix.topology(basix.CellType[shape])
+    corners, per_facet = cells[:, : len(topology[0])], len(topology[-2][0])
+    common = (np.isin(corners, cell).sum(axis=1) for cell in corners)
+    if comm.size == 1 or comm.bcast(any((counts >= per_facet).sum() > 1 for counts in common)):
+        return None
+    return lambda *_: graph.adjacencylist(np.zeros((len(cells), 1), dtype=np.int32))._cpp_object
 
 
 def bisected(points: Floats, weights: Floats, ranks: int) -> Indices:
