@@ -143,10 +143,13 @@ class _Run:
         with contextlib.closing(ProgressBar(simulation.level.t, self._case.time.end, shown)) as bar:
             while not simulation.finished:
                 began = time.monotonic()
-                interrupted, due = summed(self._comm, [is_interrupted(), saver.is_due()])
+                flags = [is_interrupted(), recorder.is_due(), saver.is_due()]
+                interrupted, rows_due, checkpoint_due = summed(self._comm, flags)
                 if interrupted:
                     break
-                if due:
+                if rows_due:
+                    recorder.write_rows()
+                if checkpoint_due:
                     saver.save()
                 try:
                     self._step(recorder)

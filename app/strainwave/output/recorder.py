@@ -48,10 +48,16 @@ class Recorder:
             self._observers = Observers(self._simulation)
         for name, rows in self._observers.rows().items():
             self._unwritten[name] += rows
-        if self._comm.size > 1 or time.monotonic() > self._due:
-            self._write_rows()
         if self._simulation.level.is_frame:
             self._write_frame()
+
+    def is_due(self) -> bool:
+        """Whether rows should be written, by this rank's clock. The ranks must agree on it."""
+        return time.monotonic() > self._due
+
+    def write_rows(self) -> None:
+        on_every_rank(self._comm, self._append)
+        self._due = time.monotonic() + SECONDS_BETWEEN
 
     def position(self) -> dict[str, Any]:
         """How much has been written, once it is safely on disk."""
@@ -61,11 +67,11 @@ class Recorder:
                 table.sync()
             return {name: table.length for name, table in self._tables.items()}
 
-        self._write_rows()
+        self.write_rows()
         return {"lengths": on_root(self._comm, lengths), "frames": list(self._frames)}
 
     def write_final(self) -> None:
-        self._write_rows()
+        self.write_rows()
         if self._simulation.base.dim == 1:
             rows, header = (
                 midpoint_table(self._simulation.problem),
@@ -80,10 +86,6 @@ class Recorder:
             self._append()
         for table in self._tables.values():
             table.close()
-
-    def _write_rows(self) -> None:
-        on_every_rank(self._comm, self._append)
-        self._due = time.monotonic() + SECONDS_BETWEEN
 
     def _append(self) -> None:
         unwritten, self._unwritten = self._unwritten, defaultdict(list)
