@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -48,10 +49,11 @@ def explicit(bench: Bench) -> Iterator[str]:
         program, source = Path(folder, "spectral"), bench.baseline.with_name("spectral.c")
         flags = ["-O3", "-march=native", "-fno-math-errno"]
         timed(compiler.command(optimise=True)[0], *flags, source, "-lm", "-o", program)
-        by_hand, ours, two = bench.best(
+        by_hand, ours, two, twice = bench.best(
             partial(run_baseline, program, 64, 320),
             partial(bench.run, "speed-spectral"),
             partial(bench.run, "speed-spectral", ranks=2),
+            partial(_slower_of_two, program, 64, 320),
         )
     agree(by_hand, ours)
     agree(by_hand, two)
@@ -60,6 +62,15 @@ def explicit(bench: Bench) -> Iterator[str]:
     yield f"  spectral.c  {by_hand.nanoseconds:6.1f}"
     yield f"  strainwave  {ours.nanoseconds:6.1f}  {cost:.2f} times as long"
     yield f"  on 2 ranks  {two.nanoseconds:6.1f}  {gain:.2f} times faster than on 1"
+    ceiling = 2 * by_hand.nanoseconds / twice.nanoseconds
+    yield f"  two copies of spectral.c at once do {ceiling:.2f} times the work of one"
+
+
+def _slower_of_two(*command: object) -> Timing:
+    """What a second core is worth: virtual ones may be two threads of one."""
+    with ThreadPoolExecutor(2) as pool:
+        runs = [pool.submit(run_baseline, *command) for _ in range(2)]
+    return max((run.result() for run in runs), key=lambda run: run.nanoseconds)
 
 
 def elements(bench: Bench) -> Iterator[str]:
