@@ -153,7 +153,9 @@ def test_two_ranks_warn_once(tmp_path):
         ({"column": 0}, "column: must be a header's text, or a whole number counted from 1"),
         ({"time_column": True}, "time_column: must be a header's text"),
         ({"step": 0.1, "time_column": 1}, "step: has no effect with a time_column"),
-        ({"time_scale": -1}, "time_scale: must be positive"),
+        ({"time_scale": 0}, "time_scale: must not be 0"),
+        ({"window": [1]}, "window: the list is too short"),
+        ({"zero": 1}, "zero: must be a valid boolean"),
         ({"colum": 2}, "Did you mean 'column'"),
     ],
 )

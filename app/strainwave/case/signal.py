@@ -6,10 +6,21 @@ from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
-from strainwave.case.fields import BadKey, File, Number, Positive, Table, as_value, per_component
+from strainwave.case.fields import (
+    SMALLEST,
+    BadKey,
+    File,
+    Flag,
+    Number,
+    Pair,
+    Positive,
+    Table,
+    as_value,
+    per_component,
+)
 from strainwave.errors import CaseError
-from strainwave.signals.choose import Keys
 from strainwave.signals.coverage import misfit, unit_doubts
+from strainwave.signals.keys import Keys
 from strainwave.signals.read import read_signal
 from strainwave.signals.record import Record
 from strainwave.signals.samples import Samples
@@ -29,20 +40,28 @@ ColumnKey = Annotated[str | int, PlainValidator(_column)]
 
 
 class Signal(Table):
-    """A measured record. The run's time is the file's time * `time_scale` + `time_shift`."""
+    """A measured record. The run's time is the file's time * `time_scale` + `time_shift`.
+
+    `window` keeps the rows between two of the file's own times. `zero` subtracts the value at the
+    record's start.
+    """
 
     file: File
     column: ColumnKey | None = None
     time_column: ColumnKey | None = None
     step: Positive | None = None
-    time_scale: Positive = 1.0
+    time_scale: Number = 1.0
     time_shift: Number = 0.0
     scale: Number = 1.0
+    zero: Flag = False
+    window: Pair | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.time_column is not None:
             self.refuse("with a time_column", "step")
+        if abs(self.time_scale) < SMALLEST:
+            raise BadKey("time_scale", f"must not be 0, but is {self.time_scale:g}.")
         return self
 
     @property

@@ -48,6 +48,8 @@ def describe(case: Case, domain: Domain) -> dict[str, Any]:
     def plain(value: Any, key: str) -> Any:
         if isinstance(value, Signal):
             keys = {name: getattr(value, name) for name in value.given(*Signal.model_fields)}
+            if value.window:
+                keys["window"] = list(value.window)  # As JSON gives it back.
             content = {"rows": len(value.samples.times), "fingerprint": value.samples.fingerprint()}
             return keys | {"file": value.file.name} | content
         if isinstance(value, Path) or key == "mesh.dolfinx":

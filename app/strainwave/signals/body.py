@@ -6,16 +6,14 @@ Rows are read one by one wherever anything is odd. Elsewhere NumPy reads them, m
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from strainwave.signals.dialect import COMMENT, TOO_FEW_ROWS, is_blank, numeric_columns
 from strainwave.signals.header import Header, heading_fields
 from strainwave.signals.numbers import NumberReader
+from strainwave.signals.record import Lines
 from strainwave.signals.samples import Floats
 
 CHARACTERS_AT_A_TIME = 1 << 16
-
-type Lines = NDArray[np.int64]
 
 
 @dataclass(frozen=True)

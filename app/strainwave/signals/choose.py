@@ -1,26 +1,14 @@
 """Which column holds the values, and where the times come from."""
 
 import re
-from dataclasses import dataclass
 
 from strainwave.signals.clock import stated_clock
 from strainwave.signals.header import Header
 from strainwave.signals.headings import Column
+from strainwave.signals.keys import Keys
 
 MOST_LISTED = 20
 CLOCK_TIME = re.compile(r"\d+([-:/]|\.\d+\.)\d")
-
-
-@dataclass(frozen=True)
-class Keys:
-    """What a case says about its file. None is a key that it leaves out."""
-
-    column: str | int | None = None
-    time_column: str | int | None = None
-    step: float | None = None
-    time_scale: float | None = None
-    time_shift: float | None = None
-    scale: float | None = None
 
 
 class Chooser:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strainwave.signals.choose import Keys
+from strainwave.signals.keys import Keys
 from strainwave.signals.record import Record
 
 ROUNDING = 1e-9
@@ -18,6 +18,8 @@ def misfit(record: Record, keys: Keys, end: float) -> str | None:
         shift = (keys.time_shift or 0.0) - times[0]
         return f"{too_short} To start at its first sample, set time_shift = {float(shift)!r}."
     if times[-1] < end * (1 - ROUNDING):
+        if keys.window:
+            return f"{too_short} Widen `window`, shorten time.end, or check `time_scale`."
         return f"{too_short} Add rows, shorten time.end, or check `time_scale` and `time_shift`."
     if len(times) > FEW_ROWS and times[1] > 100 * end:
         cure = _unit_cure(record, keys) or (

@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
-from strainwave.signals.choose import Keys
 from strainwave.signals.dialect import Line, detect_dialect, filled_lines
+from strainwave.signals.keys import Keys
 from strainwave.signals.numbers import NumberReader, to_float
 from strainwave.signals.record import Record
 from strainwave.signals.samples import Samples

@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from strainwave.errors import CaseError
-from strainwave.signals.choose import Keys
 from strainwave.signals.dialect import without_row_quotes
+from strainwave.signals.keys import Keys
+from strainwave.signals.order import each_time_once, in_run_order
 from strainwave.signals.peer import read_peer
 from strainwave.signals.record import Record
-from strainwave.signals.samples import Samples
-from strainwave.signals.table import LARGEST, SMALLEST_STEP, read_table
+from strainwave.signals.samples import LARGEST, SMALLEST_STEP, Samples
+from strainwave.signals.table import read_table
 from strainwave.text import read_text
 
 MAX_MEGABYTES = 2048
@@ -25,18 +26,47 @@ def read_signal(path: Path, keys: Keys) -> Record:
         with np.errstate(over="ignore", invalid="ignore"):
             text = without_row_quotes(text)
             record = read_peer(text, keys) or read_table(text, keys)
-            record = replace(record, samples=_converted(record.samples, keys))
-            record = record if keys.time_shift is not None else _from_zero(record)
-            _check_range(record.samples)
+            return _for_the_run(record, keys, path.name)
     except (ValueError, csv.Error) as error:
         raise CaseError(f"{path}: {error}") from None
+
+
+def _for_the_run(record: Record, keys: Keys, file_name: str) -> Record:
+    whole = in_run_order(record, keys)
+    record = each_time_once(_within_window(whole, keys), keys, file_name)
+    record = replace(record, samples=_converted(record.samples, keys))
+    window_holds_zero = keys.window is None or min(keys.window) <= 0 <= max(keys.window)
+    if keys.time_shift is None and window_holds_zero:
+        record = _from_zero(record)
+    if keys.zero:
+        offset = _starting_value(record.samples, _converted(whole.samples, keys))
+        samples = Samples(record.samples.times, record.samples.values - offset)
+        record = replace(record, samples=samples, source=f"{record.source}, less {offset:g}")
+    _check_range(record.samples)
     return record
+
+
+def _within_window(record: Record, keys: Keys) -> Record:
+    if keys.window is None:
+        return record
+    times = record.samples.times
+    low, high = sorted(keys.window)
+    # Times that are computed from a step miss the window's ends by their last digits.
+    slack = 4 * np.spacing(np.abs(times).max())
+    inside = (times >= low - slack) & (times <= high + slack)
+    if inside.sum() < 2:
+        raise ValueError(
+            f"window = [{low:g}, {high:g}] keeps {inside.sum()} of its {len(times)} samples. Give "
+            f"it in the file's own times, which go from {times.min():g} to {times.max():g}."
+        )
+    return record.with_rows(inside)
 
 
 def _converted(samples: Samples, keys: Keys) -> Samples:
     times = samples.times * (keys.time_scale or 1.0)
-    # Adding 0 would turn -0 into 0, and change the fingerprint.
-    times = times + keys.time_shift if keys.time_shift else times
+    # Adding 0 would turn -0 into 0, and change the fingerprint of a run that is resumed.
+    if keys.time_shift or (keys.time_scale or 1.0) < 0:
+        times = times + (keys.time_shift or 0.0)
     return Samples(times, samples.values * (1.0 if keys.scale is None else keys.scale))
 
 
@@ -52,6 +82,18 @@ def _from_zero(record: Record) -> Record:
     )
     samples = Samples(np.append(0.0, times), np.append(start, values))
     return replace(record, samples=samples, doubts=[*record.doubts, doubt])
+
+
+def _starting_value(kept: Samples, whole: Samples) -> float:
+    """The first value that is kept, unless the window opens after the run has begun.
+
+    The specimen is then loaded at the window's start, and the offset is the value at t = 0.
+    """
+    if kept.times[0] <= 0 or kept.times[0] == whole.times[0]:
+        return float(kept.values[0])
+    first_in_run = int(np.argmax(whole.times > 0))
+    around_zero = slice(max(first_in_run - 1, 0), first_in_run + 1)
+    return float(np.interp(0.0, whole.times[around_zero], whole.values[around_zero]))
 
 
 def _check_range(samples: Samples) -> None:

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 type Floats = NDArray[np.float64]
 
+# Products and quotients of two such numbers stay inside the range of floats.
+LARGEST = 1e100
+SMALLEST_STEP = 1e-100
 # Trying every length takes quadratic time. This many rows take some seconds.
 MOST_ROWS_HASHED = 500_000_000
 

@@ -3,18 +3,16 @@
 import numpy as np
 
 from strainwave.signals.body import Body, read_body
-from strainwave.signals.choose import Chooser, Keys
+from strainwave.signals.choose import Chooser
 from strainwave.signals.clock import Clock, stated_clock
 from strainwave.signals.dialect import detect_dialect
 from strainwave.signals.first_line import take_numeric_header
 from strainwave.signals.header import read_header
 from strainwave.signals.headings import Column
+from strainwave.signals.keys import Keys
 from strainwave.signals.record import Record
-from strainwave.signals.samples import Floats, Samples
+from strainwave.signals.samples import LARGEST, Floats, Samples
 
-LARGEST, SMALLEST_STEP = 1e100, 1e-100
-NOISE = 0.01
-"""Two values at one time that differ by more than this part of the range are a jump."""
 LONG_COUNT = 10
 
 
@@ -32,10 +30,11 @@ def read_table(text: str, keys: Keys) -> Record:
     doubts = [*header.doubts, *chooser.doubts, *body.doubts]
     source = f"column {value} from line {body.lines[0]}"
     if time:
-        samples = _each_time_once(body, time, doubts)
+        samples = Samples(*body.numbers.T)
         if keys.time_column is None and keys.time_scale is None:
             doubts += _counting_doubts(samples.times, time, clock)
-        return Record(samples, f"{source}, against column {time}", time, doubts)
+        source += f", against column {time}"
+        return Record(samples, source, time, doubts, body.lines, chooser.numeric)
     if keys.step:
         doubts += _overruling_doubts(keys, clock)
         clock = Clock(0.0, keys.step)
@@ -50,42 +49,14 @@ def read_table(text: str, keys: Keys) -> Record:
     return Record(samples, f"{source}, every {clock.step:g}{stated}", doubts=doubts)
 
 
-def _each_time_once(body: Body, column: Column, doubts: list[str]) -> Samples:
-    """Testing machines log a time twice where a stage of the test starts or ends."""
-    times, values = body.numbers.T
-    steps = np.diff(times)
-    repeats = np.flatnonzero(steps <= SMALLEST_STEP) + 1
-    changes = np.abs(values[repeats] - values[repeats - 1])
-    jumps = changes > NOISE * np.ptp(values)
-    at_an_end = (repeats == 1) | (repeats == len(steps))
-    wrong = (steps[repeats - 1] < 0) | (jumps & ~at_an_end) | (len(repeats) == len(steps))
-    if wrong.any():
-        row = repeats[wrong][0]
-        raise ValueError(
-            f"line {body.lines[row]}: time {times[row]:.12g} does not increase, in column "
-            f"{column}. If the file has no times, or rounds them, give their spacing as `step`; "
-            "if another column has them, give `time_column`. Otherwise sort the rows, and give a "
-            "jump two times."
-        )
-    if (differing := repeats[jumps | ((changes > 0) & ~at_an_end)]).size:
-        doubts.append(
-            f"line {body.lines[differing[0]]} repeats a time with another value. Of each of "
-            f"{len(differing)} such pair(s) one row is left out. If the times are rounded, "
-            "give their spacing as `step`."
-        )
-    # At the start, it is the later value that holds from then on.
-    dropped = np.where(repeats == 1, 0, repeats)
-    return Samples(np.delete(times, dropped), np.delete(values, dropped))
-
-
 def _counting_doubts(times: Floats, column: Column, clock: Clock | None) -> list[str]:
-    if column.is_time or times[0] not in (0, 1) or (np.diff(times) != 1).any():
+    if column.is_time or times[0] not in (0, 1) or not np.isin(np.diff(times), (0, 1)).all():
         return []
     if not (len(times) >= LONG_COUNT or column.is_counter or (clock and clock.step != 1)):
         return []
     return [
-        f"column {column} counts {times[0]:g}, {times[1]:g}, ... like sample numbers, but is read "
-        "as the times. Give the spacing of the samples as `step`, or confirm it: "
+        f"column {column} counts {times[0]:g}, {times[0] + 1:g}, ... like sample numbers, but is "
+        "read as the times. Give the spacing of the samples as `step`, or confirm it: "
         f"time_column = {column.index + 1}."
     ]
 
