@@ -70,9 +70,11 @@ signal_keys = st.fixed_dictionaries(
     {},
     optional={
         "column": columns,
-        "time_scale": st.floats(1e-60, 1e60),
+        "time_scale": st.floats(1e-60, 1e60) | st.floats(-1e60, -1e-60),
         "time_shift": st.floats(-1e9, 1e9),
         "scale": st.floats(-1e9, 1e9),
+        "zero": st.booleans(),
+        "window": st.tuples(st.floats(-9, 9), st.floats(-9, 9)),
     },
 ).flatmap(lambda keys: st.sampled_from([keys, keys | {"step": 0.1}, keys | {"time_column": 2}]))
 

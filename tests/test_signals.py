@@ -64,7 +64,8 @@ def test_each_instruments_ramp_gives_the_plain_ramps_result(name, plain_ramp, ca
     signal = sw.Signal(file=SIGNALS / name, **keys)
     assert_is_ramp(signal, end)
     assert displacements(signal, end) == pytest.approx(plain_ramp(end), abs=1e-9)
-    assert ("one step after t = 0" in caplog.text) if "pandas" in name else not caplog.text
+    doubt = {"pandas-header.csv": "one step after t = 0", "peer.AT2": "an acceleration"}.get(name)
+    assert doubt in caplog.text if doubt else not caplog.text
 
 
 @pytest.mark.parametrize(

@@ -115,7 +115,7 @@ def signals_of(case: Tables) -> dict[str, Signal]:
 def signal_doubts(case: Tables) -> Iterator[str]:
     for key, signal in signals_of(case).items() if case.time else ():
         assert case.time
-        yield from (f"{key}: {doubt}" for doubt in signal.new_doubts(case.time.end))
+        yield from (f"{key}: {doubt}" for doubt in signal.new_doubts(case.time.end, key))
 
 
 def _check_signals(case: Tables) -> None:

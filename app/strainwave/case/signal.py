@@ -20,7 +20,9 @@ from strainwave.case.fields import (
 )
 from strainwave.errors import CaseError
 from strainwave.signals.coverage import misfit, unit_doubts
+from strainwave.signals.encoding import is_encoding
 from strainwave.signals.keys import Keys
+from strainwave.signals.quantity import quantity_doubts
 from strainwave.signals.read import read_signal
 from strainwave.signals.record import Record
 from strainwave.signals.samples import Samples
@@ -43,7 +45,7 @@ class Signal(Table):
     """A measured record. The run's time is the file's time * `time_scale` + `time_shift`.
 
     `window` keeps the rows between two of the file's own times. `zero` subtracts the value at the
-    record's start.
+    record's start. `wrapped` says whether the lines hold several samples of one channel.
     """
 
     file: File
@@ -55,11 +57,20 @@ class Signal(Table):
     scale: Number = 1.0
     zero: Flag = False
     window: Pair | None = None
+    encoding: str | None = None
+    wrapped: Flag | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.time_column is not None:
             self.refuse("with a time_column", "step")
+        if self.wrapped:
+            self.refuse("with wrapped = true", "column", "time_column")
+        if self.encoding is not None and not is_encoding(self.encoding):
+            raise BadKey(
+                "encoding",
+                f'{self.encoding[:80]!r} is unknown. Give a name such as "cp1251" or "shift_jis".',
+            )
         if abs(self.time_scale) < SMALLEST:
             raise BadKey("time_scale", f"must not be 0, but is {self.time_scale:g}.")
         return self
@@ -77,9 +88,16 @@ class Signal(Table):
         if fault := misfit(record, self._keys, end):
             raise BadKey(key, f"{self.file.name} {fault}")
 
-    def new_doubts(self, end: float) -> list[str]:
-        """How the reading may be wrong for such a run. A study of many runs gets each once."""
-        doubts = [*self._record.doubts, *unit_doubts(self._record, self._keys, end)]
+    def new_doubts(self, end: float, key: str = "") -> list[str]:
+        """How the reading may be wrong for such a run. A study of many runs gets each once.
+
+        `key` is the dotted key that the signal is given to.
+        """
+        doubts = [
+            *self._record.doubts,
+            *unit_doubts(self._record, self._keys, end),
+            *quantity_doubts(self._record, self._keys, key),
+        ]
         new = [doubt for doubt in doubts if doubt not in self._told]
         self._told.update(new)
         return [f"{self.file.name}: {doubt}" for doubt in new]

@@ -9,7 +9,7 @@ import numpy as np
 
 from strainwave.signals.dialect import COMMENT, TOO_FEW_ROWS, is_blank, numeric_columns
 from strainwave.signals.header import Header, heading_fields
-from strainwave.signals.numbers import NumberReader
+from strainwave.signals.numbers import MISSING, NumberReader, is_number, to_float
 from strainwave.signals.record import Lines
 from strainwave.signals.samples import Floats
 
@@ -26,8 +26,11 @@ class Body:
     doubts: list[str]
 
 
-def read_body(text: str, header: Header, chosen: list[int]) -> Body:
-    reader = _Reader(header, chosen)
+def read_body(
+    text: str, header: Header, chosen: list[int], window: tuple[float, float] | None
+) -> Body:
+    """A row needs no value if its first chosen column lies outside the `window`."""
+    reader = _Reader(header, chosen, window)
     number, offset, _ = header.first_rows[0]
     parts = []
     while offset < len(text):
@@ -49,7 +52,10 @@ def read_body(text: str, header: Header, chosen: list[int]) -> Body:
 
 
 class _Reader:
-    def __init__(self, header: Header, chosen: list[int]) -> None:
+    def __init__(
+        self, header: Header, chosen: list[int], window: tuple[float, float] | None
+    ) -> None:
+        self._window = window
         self._dialect, self._chosen = header.dialect, chosen
         self._width = len(header.columns())
         self._numeric_width = header.numeric()[-1] + 1
@@ -135,10 +141,11 @@ class _Reader:
         self._check_width(fields, line)
         self._in_header = False
         texts = [fields[index] if index < len(fields) else "" for index in self._chosen]
-        # A channel may start late or end early, and some programs pad its end with NaN.
-        is_padding = self._has_begun or all(text.lower() == "nan" for text in texts)
+        if not is_number(texts[-1]) and self._is_outside_window(texts[0]):
+            return None
+        # A channel may start late or end early.
         for index, text in zip(self._chosen, texts, strict=True):
-            if not text or (is_padding and text.lower() == "nan"):
+            if not text or MISSING.fullmatch(text):
                 self._gap = self._gap or ((line, index) if self._has_begun else None)
                 self.rows_before += not self._has_begun
                 return None
@@ -146,6 +153,11 @@ class _Reader:
             self._bridge(*self._gap)
         self._has_begun = True
         return [self.numbers.read(text, line) for text in texts]
+
+    def _is_outside_window(self, time: str) -> bool:
+        if self._window is None or not is_number(time):
+            return False
+        return not min(self._window) <= to_float(time) <= max(self._window)
 
     def _bridge(self, line: int, column: int) -> None:
         """Beside other channels and with times, one with gaps is simply logged more slowly."""
@@ -164,7 +176,7 @@ class _Reader:
             raise ValueError(
                 f"line {line} has {len(_trimmed(fields))} column(s), but others have "
                 f"{self._numeric_width}. Give each row the same columns; with decimal commas, "
-                "separate them by semicolons."
+                "separate them by semicolons. If the lines hold one channel, set wrapped = true."
             )
 
 

@@ -1,13 +1,17 @@
 """Which column holds the values, and where the times come from."""
 
 import re
+from dataclasses import replace
 
 from strainwave.signals.clock import stated_clock
 from strainwave.signals.header import Header
 from strainwave.signals.headings import Column
 from strainwave.signals.keys import Keys
+from strainwave.signals.numbers import is_number
 
 MOST_LISTED = 20
+IF_WRAPPED = "If the lines hold one channel, wrapped across them, set wrapped = true."
+WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?[^\W\d]+")
 CLOCK_TIME = re.compile(r"\d+([-:/]|\.\d+\.)\d")
 
 
@@ -52,14 +56,32 @@ class Chooser:
         else:
             found = [column for column in self._all if column.name == wanted]
             found = found or [column for column in self._all if column.is_called(wanted)]
+            found = found or [column for column in self._all if column.is_loosely_called(wanted)]
+        if len(found) == 1 and found[0] not in self.numeric:
+            self._refuse_words(key, found[0])
         found = [column for column in found if column in self.numeric]
         if len(found) == 1:
             return found[0]
         fault = "fits several columns" if found else "is no column with numbers"
+        names = [column.name for column in self.numeric]
+        spoilt = ""
+        if not found and isinstance(wanted, str) and any(map(is_number, names)):
+            last = self._header.lines[-1]
+            spoilt = f" If line {last.number}, {last.text[:40]!r}, is a sample, mend or remove it."
         raise ValueError(
             f"{key} = {repr(wanted)[:80]} {fault}. Give a name in quotes, or a number without. "
-            f"{self.choices}"
+            f"{self.choices}{spoilt}"
         )
+
+    def _refuse_words(self, key: str, column: Column) -> None:
+        """Quote the first entry that keeps a column from being one of numbers."""
+        for line, fields in zip(self._header.first_rows, self._header.first_fields(), strict=True):
+            entry = "".join(fields[column.index : column.index + 1])
+            if entry and not is_number(entry):
+                raise ValueError(
+                    f"column {column} has {entry[:40]!r} on line {line.number}, which is not a "
+                    f"plain number. Write it like 1234.5, or choose another `{key}`. {self.choices}"
+                )
 
     def _doubt_step(self) -> None:
         for column in self.numeric[:-1]:
@@ -91,6 +113,10 @@ class Chooser:
             raise ValueError(
                 "the file has one column of numbers, so no times. Give their spacing as `step`."
             )
+        worded = [column for column in self._all if column.is_time and column not in self.numeric]
+        for column in worded:
+            if WITH_UNIT.fullmatch("".join(self._header.first_fields()[0][column.index :][:1])):
+                self._refuse_words("time_column", column)
         if not first.is_time and (named or first.is_measurement):
             self.doubts.append(
                 f"column {first} is read as the times, but the headings say otherwise. Choose "
@@ -118,12 +144,17 @@ class Chooser:
             raise ValueError("the file has one column of numbers. Give `step`, not `time_column`.")
         unnamed = self._header.dialect.delimiter == "," and not channels[-1].name
         commas = " If its commas are decimal marks, save it with points." if unnamed else ""
+        wrapping = "" if time and time.is_time else f" {IF_WRAPPED}"
         raise ValueError(
             f"the file has several channels. Choose one with `column`, by name or number. "
-            f"{self.choices}{commas}"
+            f"{self.choices}{commas}{wrapping}"
         )
 
 
 def listed(columns: list[Column]) -> str:
     more = f", and {len(columns) - MOST_LISTED} more" if len(columns) > MOST_LISTED else ""
-    return ", ".join(map(str, columns[:MOST_LISTED])) + more
+    shown = columns[:MOST_LISTED]
+    if len({column.heading for column in shown}) < len(shown):
+        # A further row of headings may tell them apart.
+        shown = [replace(c, name=" ".join([*c.other_names[:1], c.name])) for c in shown]
+    return ", ".join(map(str, shown)) + more

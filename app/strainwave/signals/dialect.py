@@ -5,14 +5,24 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
-from strainwave.signals.numbers import NOT_FINITE, is_number
+from strainwave.signals.numbers import (
+    MISSING,
+    NOT_FINITE,
+    THOUSANDS_MARK,
+    fixed_width_fields,
+    is_number,
+    to_float,
+    without_thousands_marks,
+)
 
-STARTS_LIKE_DATA = re.compile(r"[^\w#]*(\d|(nan|inf)\b|#N/A)", re.IGNORECASE)
+STARTS_LIKE_DATA = re.compile(rf"[^\w#]*(\d|(inf|{MISSING.pattern})(?!\w))", re.IGNORECASE)
 COMMENT = re.compile(r"\s*#(?![A-Z/]{3})")
 QUOTED_ROW = re.compile(r'^"((?:[^"\n]|"")*+)"[,; \t]*$', re.MULTILINE)
+ONLY_A_DECIMAL = re.compile(r",0\d|^-0,|,\d{2,}[eE]")
+"""Nobody writes two numbers as 1,05 or -0,5 or 1,25E+02."""
 LABVIEW_TABS = re.compile(r"^Separator\tTab\b", re.MULTILINE)
 TOO_FEW_ROWS = "a signal needs at least two rows of numbers, with a column for each quantity."
 LINES_SURVEYED = 50
@@ -69,8 +79,10 @@ def without_row_quotes(text: str) -> str:
     return text
 
 
-def detect_dialect(text: str) -> Dialect:
+def detect_dialect(text: str, may_be_one_column: bool = False) -> Dialect:
     lines = _survey(text)
+    if may_be_one_column and _commas_are_decimal_marks(lines):
+        return Dialect(";", numeric=(0,), has_margin=False)
     delimiter = "\t" if LABVIEW_TABS.search(text, 0, 1000) else _delimiter(lines)
     rows = [_split(line, delimiter) for line in lines]
     samples = list(filter(_looks_like_sample, rows))
@@ -88,6 +100,16 @@ def detect_dialect(text: str) -> Dialect:
     return Dialect(delimiter, numeric, has_margin=numeric[0] >= MARGIN or not samples)
 
 
+def _commas_are_decimal_marks(lines: list[str]) -> bool:
+    """Whether each line is one number, rather than two whole ones."""
+    numbers = [line.strip() for line in lines]
+    if not all(is_number(number) and "." not in number for number in numbers):
+        return False
+    wholes = [to_float(number.partition(",")[0] or "0") for number in numbers[-4:]]
+    counts_rows = all(later == earlier + 1 for earlier, later in pairwise(wholes))
+    return not counts_rows and any(map(ONLY_A_DECIMAL.search, numbers))
+
+
 def _survey(text: str) -> list[str]:
     """Lines from the middle and the end, away from the header. Those with data, if any."""
     start = len(text)
@@ -102,14 +124,19 @@ def _survey(text: str) -> list[str]:
     return list(filter(STARTS_LIKE_DATA.match, lines)) or lines
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def _split(line: str, delimiter: str, spaces_may_group: bool = True) -> list[str]:
     if delimiter == " ":
-        return line.replace('"', " ").split()
+        return fixed_width_fields(line) or line.replace('"', " ").split()
     if '"' in line:
         fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
         fields = line.split(delimiter)
-    return [field.strip() for field in fields]
+    fields = [field.strip() for field in fields]
+    # Alone on its line, 50 100 is two numbers.
+    may_group = (spaces_may_group and len(fields) > 1) or " " not in line.strip()
+    if may_group and THOUSANDS_MARK.search(line):
+        return [*map(without_thousands_marks, fields)]
+    return fields
 
 
 def _looks_like_sample(fields: list[str]) -> bool:
@@ -123,7 +150,8 @@ def _delimiter(lines: list[str]) -> str:
     """The separator that makes most lines all numbers, or else leaves the most with any."""
 
     def score(delimiter: str) -> tuple[int, int]:
-        rows = [_split(line, delimiter) for line in lines]
+        # 0,5 250,5 is two numbers with decimal commas, and not 0 and 5250 and 5.
+        rows = [_split(line, delimiter, spaces_may_group=delimiter != ",") for line in lines]
         kinds = [[is_number(field) for field in row if field] for row in rows if len(row) > 1]
         pure = sum(len(row) > 1 and all(row) for row in kinds)
         return (pure, len(lines)) if 2 * pure >= len(lines) else (0, pure + sum(map(any, kinds)))

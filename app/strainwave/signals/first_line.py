@@ -12,6 +12,7 @@ def take_numeric_header(header: Header, text: str, names_wanted: bool) -> None:
     """Move it out of the samples. `names_wanted` says that the case calls a column by name."""
     if len(header.first_rows) > 2:
         _take_count(header, text)
+        _take_count_above(header, text)
     is_named = all(header.columns()[index].name for index in header.numeric()[-2:])
     if len(header.first_rows) > 2 and not is_named:
         _take_numbers_as_names(header, names_wanted)
@@ -32,11 +33,27 @@ def _take_count(header: Header, text: str) -> None:
         if fits and count.isdigit() and _has_rows(text, header.first_rows[1], to_float(count)):
             line = header.first_rows.pop(0)
             header.step = step
+            header.is_counted = True
             if step is None and not has_times and second[0].lstrip("+-").isdigit():
                 header.doubts.append(
                     f"line {line.number} is read as the count of the rows. "
                     f"If it is a sample, write it as {count}.0."
                 )
+            return
+
+
+def _take_count_above(header: Header, text: str) -> None:
+    """Such a line above a single column, whose rows cannot show the separator that it uses."""
+    if header.step or not header.lines or len(header.numeric()) > 1:
+        return
+    fields = re.split(r"[\s;|]+", header.lines[-1].text.strip(" \t#"))
+    if len(fields) != 2 or not all(map(is_number, fields)):
+        return
+    for count, step in (fields, fields[::-1]):
+        if count.isdigit() and _has_rows(text, header.first_rows[0], to_float(count)):
+            header.lines.pop()
+            header.step = to_float(step)
+            header.is_counted = True
             return
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby, islice, pairwise
 
 from strainwave.signals.dialect import (
@@ -19,6 +19,8 @@ from strainwave.signals.numbers import NOT_FINITE, is_number, to_float
 
 ROWS_INSPECTED = 50
 LONGEST_HEADING = 200
+MOST_HEADING_ROWS = 6
+COMMENT_MARK = re.compile(r"^ *[#%] *(?=\S)(?![,;|])")
 
 
 @dataclass
@@ -29,6 +31,8 @@ class Header:
     first_rows: list[Line]
     step: float | None = None
     """The spacing, if a line gives it beside the count of the rows."""
+    is_counted: bool = False
+    """Whether a line gives the count of the rows, so that none can have been overlooked."""
     doubts: list[str] = field(default_factory=list)
 
     def headings(self) -> list[list[str]]:
@@ -37,11 +41,14 @@ class Header:
 
     def columns(self) -> list[Column]:
         """Every column, with numbers or without."""
-        rows, width = self.headings(), self.numeric()[-1] + 1
-        return [
-            Column(index, *(row[index] if index < len(row) else "" for row in rows))
-            for index in range(max([width, *map(len, rows)]))
-        ]
+        rows = self.headings()
+        width = max([self.numeric()[-1] + 1, *map(len, rows)])
+        others = [row for row in _rows_of_names(self.lines, self.dialect) if row not in rows]
+        columns = []
+        for index in range(width):
+            name, below, *_ = *_cells(rows, index), "", ""
+            columns.append(Column(index, name, below, _cells(others, index)))
+        return columns
 
     def numeric(self) -> list[int]:
         """The columns with numbers, including channels that are shorter or slower than others."""
@@ -133,12 +140,36 @@ def _may_lead(fields: list[str], dialect: Dialect) -> bool:
     return not is_lone and any(is_number(text) or NOT_FINITE.fullmatch(text) for text in in_place)
 
 
+def _cells(rows: list[list[str]], index: int) -> tuple[str, ...]:
+    return tuple(row[index] if index < len(row) else "" for row in rows)
+
+
+def _rows_of_names(lines: list[Line], dialect: Dialect) -> list[list[str]]:
+    """The last lines, as far up as each has words above all the channels."""
+    channels = dialect.numeric[1:] or dialect.numeric
+    rows = []
+    for line in reversed(lines[-MOST_HEADING_ROWS:]):
+        row = heading_fields(line.text, dialect)
+        if not _fits(row, dialect) or numeric_columns(row):
+            break
+        if all(row[index] for index in channels):
+            rows.append(row)
+    return rows
+
+
 def _headings(lines: list[Line], dialect: Dialect) -> list[list[str]]:
     def fitting(lines: list[Line]) -> list[list[str]]:
         rows = (heading_fields(line.text, dialect) for line in lines[-3:])
         return [row for row in rows if _fits(row, dialect)]
 
     rows = fitting([line for line in lines if not COMMENT.match(line.text)]) or fitting(lines)
+    if not rows:
+        separated = (_separated_otherwise(line.text, dialect) for line in lines[-2:])
+        rows = list(filter(None, separated))
+    # Loggers may put a third row, such as each channel's range, below the names and the units.
+    has_third_row = len(rows) == 3 and all(is_unit(rows[1][index]) for index in dialect.numeric)
+    if has_third_row and not any(Column(0, text).is_time for text in rows[2]):
+        return rows[:2]
     has_units = rows and any(is_unit(rows[-1][index]) for index in dialect.numeric)
     names_quantities = rows and any(Column(0, text).quantity == "time" for text in rows[-1])
     follows_a_setting = len(rows) > 1 and any(is_number(t) and not t.isdigit() for t in rows[-2])
@@ -146,18 +177,35 @@ def _headings(lines: list[Line], dialect: Dialect) -> list[list[str]]:
 
 
 def heading_fields(line: str, dialect: Dialect) -> list[str]:
-    line = re.sub(r"^ *[#%] *(?=\S)(?![,;|])", "", line)
+    line = COMMENT_MARK.sub("", line)
+    if dialect.delimiter == " " and (fields := _separated_otherwise(line, dialect)):
+        return fields
     fields = dialect.split(line)
     if dialect.delimiter == " " and len(fields) > dialect.numeric[-1] + 1:
         # Names may then hold spaces: inside quotes, before a unit, or between wider gaps.
-        fields = re.findall(r'"[^"]*"|\S+(?: [(\[]\S*)?', line)
+        fields = re.findall(r'"[^"]*"|\S+(?: [(\[]\S*| / \S+)?', line)
         if len(fields) > dialect.numeric[-1] + 1:
             fields = re.findall(r"\S+(?: \S+)*", line)
     return [text.strip('"')[:LONGEST_HEADING] for text in fields]
+
+
+def _separated_otherwise(line: str, dialect: Dialect) -> list[str] | None:
+    """A name for each column, typed with another separator than the rows have."""
+    width = dialect.numeric[-1] + 1
+    line = COMMENT_MARK.sub("", line).strip()
+    for delimiter in ",;\t| ":
+        fields = replace(dialect, delimiter=delimiter).split(line.rstrip(delimiter))
+        if len(fields) == width > 1 and all(fields) and not numeric_columns(fields):
+            # Any title has spaces, so they part names only if the first is that of the times.
+            is_title = delimiter == " " and not Column(0, fields[0]).is_time
+            return None if is_title else [text[:LONGEST_HEADING] for text in fields]
+    return None
 
 
 def _fits(row: list[str], dialect: Dialect) -> bool:
     width = dialect.numeric[-1] + 1
     if len(row) < width or (dialect.delimiter == " " and len(row) > width):
         return False
+    if dialect.delimiter == " " and {"vs", "vs.", "versus", "against"} & {*map(str.lower, row)}:
+        return False  # "Load vs time" is a title, even above three columns.
     return any(re.search(r"\w", row[index]) for index in dialect.numeric)

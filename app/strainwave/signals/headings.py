@@ -5,19 +5,23 @@ import unicodedata
 from dataclasses import dataclass
 
 SECONDS = {
-    r"s|secs?|seconds?|sek|sekunden?": 1.0,
-    r"ms|msecs?|milliseconds?": 1e-3,
-    r"[uμ]s|[uμ]secs?|microseconds?": 1e-6,
-    r"ns|nsecs?|nanoseconds?": 1e-9,
+    r"s|secs?|seconds?|sek|sekunden?|\N{CYRILLIC SMALL LETTER ES}|сек|秒|초": 1.0,
+    r"ms|msecs?|milliseconds?|мс|ミリ秒|毫秒": 1e-3,
+    r"[uμ]s|[uμ]secs?|microseconds?|мкс|微秒": 1e-6,
+    r"ns|nsecs?|nanoseconds?|нс": 1e-9,
     r"ps|picoseconds?": 1e-12,
-    r"min|mins|minutes?": 60.0,
+    r"min|mins|minutes?|мин": 60.0,
     r"h|hrs?|hours?": 3600.0,
 }
 OTHER_UNIT = re.compile(r"[kmuμg]?(v|n|pa|m|hz)|volts?|amperes?|mm/mm|in/in|in|lbf|kip|[kp]si|%")
 BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+UNIT_AFTER_NAME = re.compile(r"(.+?)(?: ?/ ?| in |, ?|_)([^\s_,]+)")
+"""As in "F / N", "v/m/s", "Force in kN", "Force, kN" and "force_kN"."""
+TIME_IN_OTHER_SCRIPTS = "время|時間|时间|시간"
 TIME = re.compile(
     r"((running|elapsed|total|test|relative|rel)[ _.]*)?(times?|t)[ _]*\d*"
-    r"|(lauf|prüf)?zeit|temps|tiempo|tempo|tijd|x_value|x-axis"
+    rf"|(time|(lauf|prüf)?zeit|temps|tiempo|tempo|tijd|czas|{TIME_IN_OTHER_SCRIPTS})( t)?"
+    r"|x_value|x-axis"
 )
 COUNTER = re.compile(r"(samples?|scan|points?|row)([ _]?(no\.?|number|#))?|index|sequence|no?\.?|#")
 CHANNEL = re.compile(r"(ch|channel)[ _]?\w")
@@ -45,6 +49,8 @@ class Column:
     name: str = ""
     below: str = ""
     """What the row of units holds."""
+    other_names: tuple[str, ...] = ()
+    """What any further rows of headings hold, from the lowest up."""
 
     def __str__(self) -> str:
         return f"{self.index + 1} {self.heading[:60]!r}" if self.heading else str(self.index + 1)
@@ -56,6 +62,13 @@ class Column:
     def is_called(self, text: str) -> bool:
         spellings = (self.name, self.below, self.heading, BRACKETS.sub("", self.name))
         return folded(text) in map(folded, filter(None, spellings))
+
+    def is_loosely_called(self, text: str) -> bool:
+        """By a name without the unit that follows it, or by another row of the headings."""
+        names = [self.name, *self.other_names]
+        names += [f"{other} {self.name}" for other in self.other_names]
+        spellings = [*map(folded, names), *(Column(0, name).quantity for name in names)]
+        return folded(text.replace('"', "")) in spellings
 
     @property
     def quantity(self) -> str:
@@ -85,7 +98,8 @@ class Column:
         return bool(CHANNEL.fullmatch(self.quantity) or OTHER_UNIT.fullmatch(self.unit))
 
     def _quantity_and_unit(self) -> tuple[str, str]:
-        name = folded(self.name)
+        # Some loggers start the row of names with DEF=, and put a part of each in quotes.
+        name = folded(self.name).removeprefix("def=").replace('"', "")
         if self.below:
             return name, folded(self.below).strip("()[] ")
         if bracketed := BRACKETS.search(name):
@@ -93,5 +107,10 @@ class Column:
         suffixed = re.fullmatch(r"(.*?)(?: in |[ _/,]+)(\w+)", name)
         if suffixed and _seconds_in(suffixed[2]) and TIME.fullmatch(suffixed[1]):
             return suffixed[1], suffixed[2]
+        # "Speed mm/s" ends in a unit of time, but holds no times.
+        if (parts := UNIT_AFTER_NAME.fullmatch(name)) and not _seconds_in(parts[2]):
+            is_compound = "/" in parts[2] and "_" not in name
+            if " / " in name or is_compound or OTHER_UNIT.fullmatch(parts[2]):
+                return parts[1], parts[2]
         # A lone s, h or min may as well be a name.
         return name, name if len(name) > 1 and name != "min" and _seconds_in(name) else ""

@@ -15,3 +15,5 @@ class Keys:
     scale: float | None = None
     zero: bool = False
     window: tuple[float, float] | None = None
+    encoding: str | None = None
+    wrapped: bool | None = None

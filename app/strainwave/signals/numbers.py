@@ -6,7 +6,15 @@ PLAIN = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:,\d{3})+\.|(?:\.\d{3})+,)\d+", re.ASCII)
 NUMBER = re.compile(f"{PLAIN}|{GROUPED.pattern}", re.ASCII)
 MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|∞)|#N/A", re.IGNORECASE)
+# R writes NA, whereas nA is a unit. Spreadsheets write #N/A, #DIV/0! and the like.
+MISSING = re.compile(r"[+-]?nan|#N/A|#[A-Z/0]{3,}[!?]|null|(?-i:NA)", re.IGNORECASE)
+NOT_FINITE = re.compile(rf"[+-]?(inf|infinity|∞)|{MISSING.pattern}", re.IGNORECASE)
+# A space, a thin or a narrow one, or an apostrophe, straight or curly.
+THOUSANDS_MARK = re.compile("[ \u2009\u202f'\u2019]")
+SPACED = re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:{THOUSANDS_MARK.pattern}\d{{3}})+(?:[.,]\d+)?")
+# A number as Fortran writes it. With fewer decimals, 0.5-1.5 is more likely a range in a title.
+FORTRAN = r"\d*\.(?:\d+[eEdD][+-]?\d{1,3}|\d{3,})"
+TOUCHING = re.compile(rf"[+-]?{FORTRAN}(?:[+-]{FORTRAN})+", re.ASCII)
 FOR_PYTHON = str.maketrans(",dD", ".ee")
 
 
@@ -16,6 +24,30 @@ def is_number(field: str) -> bool:
 
 def to_float(field: str) -> float:
     return float(_ungrouped(field).translate(FOR_PYTHON))
+
+
+def without_thousands_marks(field: str) -> str:
+    """1 250,5 and 1'250.5 as plain numbers. Any other text stays as it is."""
+    return THOUSANDS_MARK.sub("", field) if SPACED.fullmatch(field) else field
+
+
+def fixed_width_fields(line: str) -> list[str] | None:
+    """The numbers of a line in which they touch. None if it is no such line."""
+    words = line.split()
+    count = line.count(".")
+    if not any(word.count(".") > 1 for word in words):
+        return None
+    line = line.rstrip()
+    width = len(line) // count
+    fields = [line[index * width : (index + 1) * width] for index in range(count)]
+    points_align = len({field.find(".") for field in fields}) == 1 and width * count == len(line)
+    if not (points_align and all(re.fullmatch(rf" *[+-]?{FORTRAN}", field) for field in fields)):
+        # The widths differ, so only signs part the numbers.
+        fields = []
+        for word in words:
+            fields += re.findall(rf"[+-]?{FORTRAN}", word) if TOUCHING.fullmatch(word) else [word]
+    fields = [field.strip() for field in fields]
+    return fields if all(map(is_number, fields)) else None
 
 
 def _ungrouped(field: str) -> str:

@@ -113,6 +113,6 @@ def _driving_advice(
         changes.append("set step = 1" + " in place of time_column" * bool(keys.time_column))
         end = "the number of rows less 1"
     return (
-        f"Drive the boundary from the file instead: prescribe {{ {signal} }} in place of t, and "
+        f"Drive the boundary from the file instead: prescribe {{ {signal} }} there, and "
         f"let time.end be {end}. In this signal, {', and '.join(changes)}."
     )

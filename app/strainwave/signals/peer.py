@@ -53,9 +53,8 @@ def read_peer(text: str, keys: Keys) -> Record | None:
     step = keys.step or step
     quantity = f" {above[-1].text.strip()[:60]!r}" if above else ""
     source = f"the PEER record{quantity}, every {step:g}"
-    return Record(
-        Samples(step * np.arange(count, dtype=np.float64), values[:count]), source, doubts=doubts
-    )
+    samples = Samples(step * np.arange(count, dtype=np.float64), values[:count])
+    return Record(samples, source, doubts=doubts, titles=[title.text for title in above])
 
 
 def _is_table(text: str, rows: int, count: int) -> bool:

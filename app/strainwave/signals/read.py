@@ -7,28 +7,53 @@ from pathlib import Path
 import numpy as np
 
 from strainwave.errors import CaseError
-from strainwave.signals.dialect import without_row_quotes
+from strainwave.signals.dialect import detect_dialect, without_row_quotes
+from strainwave.signals.encoding import encoding_advice, read_signal_text
+from strainwave.signals.header import read_header
 from strainwave.signals.keys import Keys
 from strainwave.signals.order import each_time_once, in_run_order
 from strainwave.signals.peer import read_peer
 from strainwave.signals.record import Record
 from strainwave.signals.samples import LARGEST, SMALLEST_STEP, Samples
 from strainwave.signals.table import read_table
-from strainwave.text import read_text
-
-MAX_MEGABYTES = 2048
+from strainwave.signals.wrapped import read_wrapped, sign_of_wrapping
 
 
 def read_signal(path: Path, keys: Keys) -> Record:
-    text = read_text(path, MAX_MEGABYTES).replace("\N{MINUS SIGN}", "-")
+    text, encoding = read_signal_text(path, keys)
     try:
         # Whatever overflows is refused by name.
         with np.errstate(over="ignore", invalid="ignore"):
             text = without_row_quotes(text)
-            record = read_peer(text, keys) or read_table(text, keys)
+            record = read_peer(text, keys) or _read_rows(text, keys)
             return _for_the_run(record, keys, path.name)
     except (ValueError, csv.Error) as error:
-        raise CaseError(f"{path}: {error}") from None
+        raise CaseError(f"{path}: {error}{encoding_advice(str(error), encoding, keys)}") from None
+
+
+def _read_rows(text: str, keys: Keys) -> Record:
+    """As a table, or as one channel with several samples to a line."""
+    dialect = detect_dialect(text, may_be_one_column=bool(keys.step) and keys.column != 2)
+    if keys.wrapped:
+        return read_wrapped(text, dialect, keys)
+    header = read_header(text, dialect)
+    sign = sign_of_wrapping(text, header, keys)
+    if sign and (keys.column is None or (sign.is_certain and keys.column == 1)):
+        record = read_wrapped(text, dialect, keys)
+        doubt = (
+            f"{sign.reason}, so it is read as one channel, wrapped across the lines. Confirm it "
+            "with wrapped = true, or set wrapped = false and choose a `column`."
+        )
+        return record if sign.is_certain else replace(record, doubts=[*record.doubts, doubt])
+    record = read_table(text, header, keys)
+    if not sign:
+        return record
+    doubt = (
+        f"{sign.reason}, as if the samples of one channel were wrapped across the lines, but only "
+        f"column {keys.column} is read. To read them all, replace `column` by wrapped = true. "
+        "If the columns are channels, set wrapped = false."
+    )
+    return replace(record, doubts=[*record.doubts, doubt])
 
 
 def _for_the_run(record: Record, keys: Keys, file_name: str) -> Record:

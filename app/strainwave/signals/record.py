@@ -26,6 +26,10 @@ class Record:
     columns: list[Column] = field(default_factory=list)
     """All the file's columns with numbers."""
 
+    value_column: Column | None = None
+    titles: list[str] = field(default_factory=list)
+    """The lines above the samples."""
+
     def with_rows(self, rows: slice | NDArray[np.bool_]) -> Self:
         samples = Samples(self.samples.times[rows], self.samples.values[rows])
         lines = None if self.lines is None else self.lines[rows]
