@@ -21,8 +21,9 @@ from strainwave.signals.numbers import (
 STARTS_LIKE_DATA = re.compile(rf"[^\w#]*(\d|(inf|{MISSING.pattern})(?!\w))", re.IGNORECASE)
 COMMENT = re.compile(r"\s*#(?![A-Z/]{3})")
 QUOTED_ROW = re.compile(r'^"((?:[^"\n]|"")*+)"[,; \t]*$', re.MULTILINE)
-ONLY_A_DECIMAL = re.compile(r",0\d|^-0,|,\d{2,}[eE]")
-"""Nobody writes two numbers as 1,05 or -0,5 or 1,25E+02."""
+# Two whole numbers are not written as 1,25E+02, nor as 1,05 or -0,5.
+DECIMALS_AND_EXPONENT = re.compile(r",\d{2,}[eE]")
+LEADING_ZERO = re.compile(r",0\d|^-0,")
 LABVIEW_TABS = re.compile(r"^Separator\tTab\b", re.MULTILINE)
 TOO_FEW_ROWS = "a signal needs at least two rows of numbers, with a column for each quantity."
 LINES_SURVEYED = 50
@@ -105,9 +106,12 @@ def _commas_are_decimal_marks(lines: list[str]) -> bool:
     numbers = [line.strip() for line in lines]
     if not all(is_number(number) and "." not in number for number in numbers):
         return False
+    if any(map(DECIMALS_AND_EXPONENT.search, numbers)):
+        return True
     wholes = [to_float(number.partition(",")[0] or "0") for number in numbers[-4:]]
     counts_rows = all(later == earlier + 1 for earlier, later in pairwise(wholes))
-    return not counts_rows and any(map(ONLY_A_DECIMAL.search, numbers))
+    # Beside sample numbers, whole values may be padded with zeros.
+    return not counts_rows and any(map(LEADING_ZERO.search, numbers))
 
 
 def _survey(text: str) -> list[str]:

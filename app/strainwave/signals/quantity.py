@@ -76,7 +76,8 @@ def _other_key(table: str, name: str, held: str) -> str:
     if not table.startswith("boundary."):
         return f"give it as a boundary's `{fitting}`"
     replaced = "`absorbing` and `incident`" if name == "incident" else f"`{name}`"
-    return f"give it as {table}.{fitting} in place of {replaced}"
+    condition = " (in a dynamic analysis)" if held == "acceleration" else ""
+    return f"give it as {table}.{fitting} in place of {replaced}{condition}"
 
 
 def _other_record(record: Record, taken: str) -> str:
