@@ -121,7 +121,6 @@ def test_a_static_curve_gives_the_law_despite_trials_past_the_limit():
 @pytest.mark.parametrize(
     ("vary", "match", "words"),
     [
-        ({"material.beta": 0}, {}, "tells nothing of its size"),
         ({"material.beta": "one"}, {}, "give a number"),
         ({"material.beta": -1}, {}, "must be 0"),
         ({"mesh.cells": 100}, {}, "cannot take other values"),
@@ -165,7 +164,7 @@ def test_a_test_machines_curve_is_read_or_doubted(tmp_path, caplog, capsys):
     fit(columns)
     assert "only 9 of its 81 samples" in caplog.text and "time_column" in caplog.text
     fit([*columns][1:], scale=-1)
-    assert "set scale = -1" in caplog.text
+    assert "set scale = 1." in caplog.text
     columns["Extension (mm)"] = -strain
     with pytest.raises(sw.CaseError, match="in compression"):
         fit([*columns][1:])

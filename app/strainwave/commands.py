@@ -1,13 +1,15 @@
 """The commands that need DOLFINx. Each returns whether it ran to its end."""
 
 from argparse import Namespace
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-from strainwave.case.load import load_case, parse_setting
+from strainwave.case.load import parse_setting, read_case
 from strainwave.case.model import Case
+from strainwave.case.parameters import words_in
 from strainwave.errors import CaseError, SolveError
 from strainwave.fracture.advice import in_words
 from strainwave.parallel import on_every_rank, on_root
@@ -85,18 +87,19 @@ def sweep(options: Namespace) -> bool:
 
 def fit(options: Namespace) -> bool:
     from strainwave.studies.fit import fit as fit_case
+    from strainwave.studies.tables import rounded
 
     vary = _settings(options.vary, "--vary", "material.beta=0.5")
     match = _settings(options.match, "--match", "gauge.strain=record.csv")
     folder = options.out or Path(f"{options.case.stem}-fit")
-    result = fit_case(_case(options), vary, match, folder, overwrite=options.overwrite)
+    case = _case(options, also_used=words_in(match))
+    result = fit_case(case, vary, match, folder, overwrite=options.overwrite)
     for key, value in result["values"].items():
         error = result["standard_errors"][key]
-        _say(
-            f"{key} = {value:.6g} "
-            + ("(not fixed by the data)" if error is None else f"+- {error:.2g}")
-        )
-    _say(f"Results are in {folder}")
+        spread = "(not fixed by the data)" if error is None else f"+- {error:.2g}"
+        _say(f"{key} = {rounded(value, error)} {spread}")
+    verdict = "Converged" if result["converged"] else "Stopped short of a minimum"
+    _say(f"{verdict} after {result['runs']} runs. Results are in {folder}")
     return True
 
 
@@ -116,9 +119,9 @@ def paper(options: Namespace) -> bool:
     return True
 
 
-def _case(options: Namespace) -> Case:
+def _case(options: Namespace, also_used: Collection[str] = ()) -> Case:
     return on_every_rank(
-        COMM, lambda: load_case(options.case, dict(map(parse_setting, options.set)))
+        COMM, lambda: read_case(options.case, dict(map(parse_setting, options.set)), also_used)
     )
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +11,20 @@ from pydantic import ValidationError
 
 from strainwave.case.fields import explain
 from strainwave.case.model import Case, source_of
+from strainwave.case.parameters import MAX_NESTING, words_in
 from strainwave.case.source import plain
 from strainwave.case.tables import resolve_parameters
 from strainwave.errors import CaseError, suggest
 from strainwave.text import read_text
 
-MAX_NESTING = 8
-
 
 def load_case(path: str | Path, changes: Mapping[str, Any] | None = None) -> Case:
     """Read a TOML case. `changes` maps dotted keys to new values; None removes a key."""
-    path = Path(path)
+    return read_case(Path(path), changes or {}, also_used=())
+
+
+def read_case(path: Path, changes: Mapping[str, Any], also_used: Collection[str]) -> Case:
+    """As `load_case`. Parameters among `also_used` need no formula in the case."""
     text = read_text(path, megabytes=4)
     # The parser's time and memory grow with the square of a key's length.
     if re.search(r"""(\.\s*([\w-]+|"[^"\n]*"|'[^'\n]*')\s*){40}""", text):
@@ -34,22 +37,25 @@ def load_case(path: str | Path, changes: Mapping[str, Any] | None = None) -> Cas
             'quotes ("sin(x)"), numbers a decimal point, and paths forward slashes.'
         ) from None
     # A change may leave a parameter of the file unused, which is no mistake.
-    texts = list(_strings(data))
-    for key, value in (changes or {}).items():
+    used = words_in(data) | set(also_used)
+    for key, value in changes.items():
         _change(data, key, value)
     case = _validated(data, path.absolute().parent)
-    used = set(re.findall(r"\w+", " ".join([*texts, *_strings(data)])))
+    used |= words_in(data)
     for name in sorted(case.parameters.keys() - used):
         raise CaseError(f"parameters.{name}: has no effect, since no formula uses it. Remove it.")
     return case
 
 
-def variant(case: Case, changes: Mapping[str, Any]) -> Case:
-    """With these dotted keys changed, and all that follows from any parameters among them."""
+def variant(case: Case, changes: Mapping[str, Any], new_parameters: Collection[str] = ()) -> Case:
+    """With these dotted keys changed, and all that follows from any parameters among them.
+
+    They may add only those parameters that `new_parameters` names.
+    """
     data, folder = source_of(case)
     for key, value in changes.items():
         name = key.removeprefix("parameters.")
-        if name != key and name not in case.parameters:
+        if name != key and name not in case.parameters and name not in new_parameters:
             raise CaseError(f"{key}: no such parameter. {suggest(name, case.parameters)}")
         _change(data, key, plain(value))
     return _validated(data, folder)
@@ -92,13 +98,3 @@ def _change(data: dict[str, Any], key: str, value: Any) -> None:
         data[last] = value
     elif data.pop(last, None) is None:
         raise CaseError(f"cannot remove {key}: the case does not set it. Give it a value instead.")
-
-
-def _strings(value: Any, depth: int = 0) -> Iterator[str]:
-    if depth > MAX_NESTING:
-        raise CaseError(f"the case nests tables or lists deeper than {MAX_NESTING} levels.")
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _strings(item, depth + 1)

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +12,26 @@ import numpy as np
 
 from strainwave.case.load import variant
 from strainwave.case.model import Case, source_of
-from strainwave.case.source import as_toml
-from strainwave.errors import CaseError, SolveError, StrainwaveError
+from strainwave.case.parameters import needed_by, used_parameters, without_unused
+from strainwave.case.source import Source, as_toml
+from strainwave.errors import CaseError
 from strainwave.output.files import replacing, write_json, writing
 from strainwave.output.folder import read_json
 from strainwave.parallel import Floats, on_every_rank, on_root, warn
-from strainwave.studies.estimate import STEP, Estimate, Estimator, correlation
-from strainwave.studies.trials import Reading, Trace, computed, measured_trace, no_warnings
+from strainwave.studies.estimate import Estimate, Estimator, scatter, with_offset
+from strainwave.studies.fit_warnings import about_data, about_keys
+from strainwave.studies.measured import Measurement
+from strainwave.studies.trials import Curves, Trials, roughness
 
-FORMAT, OUTPUTS = 1, ("fit.json", "fit.png", "fitted.toml")
+FORMAT = 1
+OUTPUTS = ("fit.json", "fit.png", "fitted.toml")
 RANGES: dict[str, tuple[float, float]] = dict.fromkeys(
     ("density", "modulus", "beta", "toughness", "viscosity", "drag"), (0, math.inf)
 )
-RANGES |= {"gamma": (0.01, 100), "poisson": (-1, 0.5)}
+RANGES |= {"gamma": (0.01, 100), "poisson": (-0.9999, 0.4999)}
 """Of a material's keys. Any other key is kept admissible by its trials failing."""
-LONGEST_TRIAL, LARGEST_REFINED = 20, 5000
-"""Times the steps of the first; and the most cells for which the mesh's share is measured."""
+MOST_READINGS = 3
+"""Of a record that the fit shifts. A sample at the run's very end may come and go for ever."""
 
 
 def fit(
@@ -42,142 +46,143 @@ def fit(
 ) -> dict[str, Any]:
     """Fit some dotted keys, from these starts, so that some columns match their measurements.
 
-    Each is a file, a Signal, or a pair of times and values. Returns the content of fit.json.
+    Each is a file, a Signal, a dict of a signal's keys, which may use the parameters, or a pair
+    of times and values. Returns the content of fit.json.
     """
-    readings = on_every_rank(comm, lambda: _checked(case, vary, match))
+
+    def read(case: Case) -> list[Measurement]:
+        return on_every_rank(comm, lambda: _measurements(case, match, len(vary)))
+
+    case = on_every_rank(comm, lambda: _starting_case(case, vary, match))
+    measurements = read(case)
     if folder is not None:
         on_root(comm, lambda: _check_folder(Path(folder), overwrite))
-    traces, shown = {c: r.trace for c, r in readings.items()}, not quiet and comm.rank == 0
-    for reading in readings.values():
+    shown = not quiet and comm.rank == 0
+    for measurement in measurements:
         if shown:
-            print(reading.summary, flush=True)
-        for doubt in reading.doubts:
-            warn(comm, doubt)
-    trials = _Trials(case, vary, traces, comm, shown)
-    first, data = trials.first(), [trace.values for trace in traces.values()]
-    estimator = Estimator(trials, data, trials.start, trials.bounds)
-    estimate = estimator.estimate()
+            print(measurement.summary, flush=True)
+        for doubt in measurement.doubts:
+            warn(comm, f"--match {measurement.column}: {doubt}")
 
-    values = trials.values(estimate.values)
-    fitted = variant(case, values)
-    last, _ = computed(fitted, traces, math.inf, comm)
-    result: dict[str, Any] = {"program": "strainwave", "format": FORMAT, "values": values}
-    result["standard_errors"] = trials.in_units(estimate.errors)
+    keys = list(vary)
+    trials = Trials(case, keys, measurements, comm, shown)
+    start, first = trials.first(np.array([*vary.values()], dtype=float))
+    bounds = _bounds(vary)
+    estimate, measurements = _estimate(trials, start, bounds, read)
+    traces = trials(estimate.values)
+    assert traces is not None
+    estimate = _with_noise_of_zeros(estimate, trials.measurements, traces)
+
+    fitted = trials.case_at(estimate.values)
+    last = Curves(fitted, list(match), math.inf, comm)  # Unlike a trial, this run may warn.
+    result: dict[str, Any] = {"program": "strainwave", "format": FORMAT}
+    result["values"] = _by_key(keys, estimate.values)
+    result["standard_errors"] = _by_key(keys, estimate.errors)
+    mesh_errors = np.zeros(len(keys))
     if (finer := trials.on_finer_mesh(fitted)) is not None:
-        result["mesh_errors"] = trials.in_units(np.abs(estimate.shift_for(finer)))
+        mesh_errors = np.abs(estimate.shift_for(finer))
+        result["mesh_errors"] = _by_key(keys, mesh_errors)
     result["correlations"] = estimate.correlations.round(6).tolist()
     result["rms_misfits"] = {
-        column: float(np.sqrt(np.mean((ours - theirs) ** 2)))
-        for column, ours, theirs in zip(traces, last, data, strict=True)
+        m.column: float(np.sqrt(np.mean((last.at(m.column, m.times) - m.values) ** 2)))
+        for m in measurements
     }
     result |= {"converged": estimate.converged, "runs": trials.runs, "failed_runs": trials.failed}
-    result["warnings"] = [*_doubts(result, estimate, estimator.excess(estimate.values), trials)]
-    result["warnings"] += [
-        f"--match {column}: the data fall where the fit rises. To reverse them, set scale = -1."
-        for column, ours, theirs in zip(traces, last, data, strict=True)
-        if correlation(ours, theirs) < -0.5
+    result["warnings"] = [
+        *([] if estimate.converged else [_not_converged(trials)]),
+        *about_keys(keys, start, bounds, estimate, mesh_errors),
+        *about_data(trials.measurements, traces, estimate),
     ]
     for doubt in result["warnings"]:
         warn(comm, doubt)
     if folder is not None:
-        curves = {c: (*traces[c], a, b) for c, a, b in zip(traces, first, last, strict=True)}
+        curves = {
+            m.column: (m.times, m.values, first.at(m.column, m.times), last.at(m.column, m.times))
+            for m in measurements
+        }
         on_root(comm, lambda: _write(Path(folder), result, fitted, curves))
     return result
 
 
-class _Trials:
-    """A Model whose unknowns are the keys' values over their starts' sizes."""
+def _estimate(
+    trials: Trials, start: Floats, bounds: Floats, read: Callable[[Case], list[Measurement]]
+) -> tuple[Estimate, list[Measurement]]:
+    """The estimate, and the measurements as its parameters place them.
 
-    def __init__(
-        self,
-        case: Case,
-        starts: Mapping[str, float],
-        traces: dict[str, Trace],
-        comm: MPI.Intracomm,
-        shown: bool,
-    ) -> None:
-        self._case, self._traces, self._comm, self._shown = case, traces, comm, shown
-        self.keys, self._sizes = (
-            list(starts),
-            np.array([abs(value) or 1 for value in starts.values()]),
-        )
-        self.start = np.array([*starts.values()]) / self._sizes
-        self.bounds = np.transpose([*map(_range, starts)]) / self._sizes
-        self._known: dict[bytes, list[Floats] | None] = {}
-        self.runs, self.failed, self._most_steps, self._best = 0, 0, math.inf, math.inf
-
-    def values(self, unknowns: Floats) -> dict[str, float]:
-        return dict(zip(self.keys, (unknowns * self._sizes).tolist(), strict=True))
-
-    def in_units(self, spreads: Floats) -> dict[str, float | None]:
-        return {key: x if math.isfinite(x) else None for key, x in self.values(spreads).items()}
-
-    def first(self) -> list[Floats]:
+    A fitted shift changes which samples lie within the run. The fit then goes on with those.
+    """
+    for reading in range(1, MOST_READINGS + 1):
+        used = trials.measurements
+        case = trials.case_at(start)
+        estimator = Estimator(trials, [m.values for m in used], start, bounds, roughness(case))
+        if reading == 1 and not estimator.has_slope():
+            raise CaseError(_no_slope(trials))
+        estimate = estimator.estimate()
+        fitted = trials.case_at(estimate.values)
+        if all(m.stays(fitted.parameters) for m in used):
+            return estimate, used
         try:
-            traces, steps = self._run(self.start)
-        except SolveError as error:
-            raise SolveError(f"the case fails at the values to start from: {error}") from None
-        if not any(map(np.ptp, traces)):
-            raise CaseError(
-                f"--match {', '.join(self._traces)}: stays constant in the run, so nothing can be "
-                "fitted. Match another column, or check time.end and the values to start from."
-            )
-        self._most_steps = LONGEST_TRIAL * steps
-        return traces
-
-    def __call__(self, unknowns: Floats) -> list[Floats] | None:
-        if (name := unknowns.round(12).tobytes()) not in self._known:
-            try:
-                self._run(unknowns)
-            except StrainwaveError as error:
-                self._known[name], self.failed = None, self.failed + 1
-                self._say(unknowns, f"failed: {str(error)[:150]}")
-        return self._known[name]
-
-    def on_finer_mesh(self, case: Case) -> list[Floats] | None:
-        """With halved cells and steps, if the mesh is built in and that is quick."""
-        if not (case.time and case.mesh.cells and math.prod(case.mesh.counts) <= LARGEST_REFINED):
-            return None
-        changes: dict[str, Any] = {"mesh.cells": [2 * count for count in case.mesh.cells]}
-        if case.time.step:
-            changes["time.step"] = case.time.step / 2
-        else:
-            changes["time.tolerance"] = case.time.tolerance / 8
-        try:
-            with no_warnings():
-                return computed(variant(case, changes), self._traces, self._most_steps, self._comm)[
-                    0
-                ]
-        except StrainwaveError:
-            return None
-
-    def _run(self, unknowns: Floats) -> tuple[list[Floats], int]:
-        self.runs += 1
-        with no_warnings():
-            case = variant(self._case, self.values(unknowns))
-            traces, steps = computed(case, self._traces, self._most_steps, self._comm)
-        self._known[unknowns.round(12).tobytes()] = traces
-        pairs = zip(traces, self._traces.values(), strict=True)
-        misfit = np.mean([np.mean((a - b.values) ** 2) / np.var(b.values) for a, b in pairs]) ** 0.5
-        if misfit < 0.98 * self._best or not self.runs % 10:
-            self._best = min(self._best, misfit)
-            self._say(unknowns, f"misfit {misfit:.2%}")
-        return traces, steps
-
-    def _say(self, unknowns: Floats, text: str) -> None:
-        if self._shown:
-            values = ", ".join(
-                f"{key} = {value:.6g}" for key, value in self.values(unknowns).items()
-            )
-            print(f"run {self.runs}: {values}: {text}", flush=True)
+            moved = read(fitted)
+        except CaseError:  # The fit has pushed a record out of the run.
+            return estimate._replace(converged=False), used
+        if reading == MOST_READINGS or all(map(Measurement.has_samples_of, moved, used)):
+            break
+        trials.use(moved)
+        start = estimate.values
+    return estimate, moved
 
 
-def _range(key: str) -> tuple[float, float]:
-    limits = RANGES.get(key.rpartition(".")[2]) if key.startswith("material.") else None
-    return limits or (-math.inf, math.inf)
+def _with_noise_of_zeros(
+    estimate: Estimate, measurements: list[Measurement], traces: list[Floats]
+) -> Estimate:
+    """`zero` subtracts one row, and so gives that row's noise to all the others."""
+    errors = estimate.errors
+    for index, measurement in enumerate(measurements):
+        if measurement.signal and measurement.signal.zero:
+            noise = scatter(measurement.values - traces[index])
+            errors = np.hypot(errors, estimate.shift_for(with_offset(traces, index, noise)))
+    return estimate._replace(errors=errors)
 
 
-def _checked(case: Case, vary: Mapping[str, float], match: Mapping[str, Any]) -> dict[str, Reading]:
+def _no_slope(trials: Trials) -> str:
+    columns = ", ".join(measurement.column for measurement in trials.measurements)
+    return (
+        f"--match {columns}: stays constant as the keys of --vary change, so nothing can be "
+        f"fitted. Match another column, or check time.end and the values to start from."
+        f"{_last_failure(trials)}"
+    )
+
+
+def _not_converged(trials: Trials) -> str:
+    return (
+        "the fit has not converged: these values are not at a minimum of the misfit. Start it "
+        f"again from them or from others, or vary fewer keys.{_last_failure(trials)}"
+    )
+
+
+def _last_failure(trials: Trials) -> str:
+    if not trials.failed:
+        return ""
+    return f" {trials.failed} trial(s) failed, the last with: {trials.last_failure}"
+
+
+def _by_key(keys: Sequence[str], values: Floats) -> dict[str, float | None]:
+    pairs = zip(keys, values.tolist(), strict=True)
+    return {key: value if math.isfinite(value) else None for key, value in pairs}
+
+
+def _bounds(vary: Mapping[str, float]) -> Floats:
+    """A row of the lowest values, and one of the highest."""
+    ranges = []
+    for key, start in vary.items():
+        known = RANGES.get(key.rpartition(".")[2]) if key.startswith("material.") else None
+        low, high = known or (-math.inf, math.inf)
+        ranges.append((min(low, start), max(high, start)))
+    return np.array(ranges, dtype=float).T
+
+
+def _starting_case(case: Case, vary: Mapping[str, float], match: Mapping[str, Any]) -> Case:
+    """The case at the values to start from, if the arguments make sense."""
     if not isinstance(case, Case):
         raise CaseError(f"a Case is needed, and not {case!r}. For a file, use load_case.")
     if not (isinstance(vary, Mapping) and isinstance(match, Mapping)):
@@ -189,25 +194,56 @@ def _checked(case: Case, vary: Mapping[str, float], match: Mapping[str, Any]) ->
             'analysis: "static" gives no curve. Set "quasi-static", with loads that rise with t.'
         )
     for key, start in vary.items():
-        if (
-            isinstance(start, bool)
-            or not isinstance(start, numbers.Real)
-            or not math.isfinite(start)
-        ):
+        is_number = isinstance(start, numbers.Real) and not isinstance(start, bool)
+        if not (is_number and math.isfinite(start)):
             raise CaseError(f"--vary {key}: give a number to start from, and not {start!r}.")
-        if not (start or key.endswith("poisson")):
-            raise CaseError(f"--vary {key}: 0 tells nothing of its size. Start from a guess.")
-    variant(case, vary)
+    tables = [given for given in match.values() if isinstance(given, dict)]
+    case = variant(case, vary, new_parameters=needed_by(tables, {}))
+    _check_parameters(case, vary, tables)
     for key, start in vary.items():
+        _check_continuous(case, key, start)
+    return case
+
+
+def _check_parameters(case: Case, vary: Mapping[str, float], tables: list[dict[str, Any]]) -> None:
+    data = source_of(case).data
+    parameters = data.get("parameters", {})
+    used = used_parameters(data) | needed_by(tables, parameters)
+    in_windows = needed_by([table.get("window") for table in tables], parameters)
+    for name in (name for name in parameters if f"parameters.{name}" in vary):
+        if name not in used:
+            raise CaseError(
+                f"--vary parameters.{name}: has no effect, since no formula uses it. Leave it out."
+            )
+        if name in in_windows:
+            raise CaseError(
+                f"--vary parameters.{name}: moves a `window`, and a fit cannot choose its own "
+                "data. Give the window in numbers: they are the file's own times."
+            )
+
+
+def _check_continuous(case: Case, key: str, start: float) -> None:
+    """Refuse a key that takes only whole numbers, say."""
+    nudge = 1e-9 * (abs(start) or 1)
+    for value in (start + nudge, start - nudge):
         try:
-            variant(case, {**vary, key: start * (1 - STEP / math.pi)})
+            variant(case, {key: value})
+            return
         except CaseError as error:
-            raise CaseError(f"--vary {key}: cannot take other values. {error}") from None
-    end, is_curve = case.time.end, case.analysis == "quasi-static"
-    read = {name: measured_trace(name, given, end, is_curve) for name, given in match.items()}
-    if sum(len(reading.trace.times) for reading in read.values()) <= len(vary) + 1:
+            reason = str(error)
+    raise CaseError(f"--vary {key}: cannot take other values. {reason}")
+
+
+def _measurements(case: Case, match: Mapping[str, Any], unknowns: int) -> list[Measurement]:
+    assert case.time
+    is_curve = case.analysis == "quasi-static"
+    measurements = [
+        Measurement(column, given, case.parameters, case.time.end, is_curve)
+        for column, given in match.items()
+    ]
+    if sum(len(measurement.times) for measurement in measurements) <= unknowns + 1:
         raise CaseError("--match: there are too few samples for so many keys. Vary fewer.")
-    return read
+    return measurements
 
 
 def _check_folder(folder: Path, overwrite: bool) -> None:
@@ -227,45 +263,14 @@ def _check_folder(folder: Path, overwrite: bool) -> None:
         ) from None
 
 
-def _doubts(
-    result: dict[str, Any], estimate: Estimate, excess: float, trials: _Trials
-) -> Iterator[str]:
-    values, errors = result["values"], result["standard_errors"]
-    confused = [trials.keys[index] for index in estimate.confused]
-    if not estimate.converged:
-        yield "the fit has not converged. Start it again from these values."
-    if len(confused) > 1:
-        yield (
-            f"the data cannot tell {' and '.join(confused)} apart: a change of one is nearly "
-            "undone by the rest. Fix one of them, or match another kind of measurement too."
-        )
-    for key, unknown, bounds in zip(values, estimate.values, trials.bounds.T, strict=True):
-        if np.abs(unknown - bounds).min() < 1e-3:
-            yield f"{key}: has reached the end of its range, so its standard error is one-sided."
-        elif key not in confused or len(confused) == 1:
-            if errors[key] is None or errors[key] > abs(values[key]) / 2:
-                yield f"{key}: the data hardly depend on it, and so do not fix it."
-            elif (shift := result.get("mesh_errors", {}).get(key, 0)) > max(
-                2 * errors[key], 1e-3 * abs(values[key])
-            ):
-                yield (
-                    f"{key}: halving the cells would move it by {shift:.2g}, which is more than "
-                    "its standard error. Fit again on a finer mesh."
-                )
-    if excess > 2:
-        yield (
-            f"the misfit is {excess:.2g} times what independent noise explains. The model may not "
-            "suit the data, or the fit may be stuck: look at fit.png, and try other starts."
-        )
-
-
 def _write(folder: Path, result: dict[str, Any], fitted: Case, curves: dict[str, Any]) -> None:
     from strainwave.plots.fit import plot_fit
 
     write_json(folder / "fit.json", result)
     with writing(folder):
         (folder / "fitted.toml").unlink(missing_ok=True)
-    if (text := as_toml(source_of(fitted), folder)) is not None:
+    data, origin = source_of(fitted)
+    if (text := as_toml(Source(without_unused(data), origin), folder)) is not None:
         with replacing(folder / "fitted.toml") as file:
             file.write(text.encode())
     plot_fit(folder / "fit.png", curves)

@@ -1,97 +1,187 @@
-"""The traces that a fit matches, and the runs that it tries against them."""
+"""The runs that a fit tries against its measurements. They write no files."""
 
 import contextlib
 import logging
-from collections.abc import Iterator, Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from strainwave.case.load import variant
 from strainwave.case.model import Case
-from strainwave.case.signal import Signal, as_curve, with_keys
-from strainwave.errors import CaseError, SolveError, suggest
+from strainwave.errors import CaseError, SolveError, StrainwaveError, suggest
 from strainwave.output.observers import Observers
 from strainwave.parallel import Floats
 from strainwave.simulation import Simulation
+from strainwave.studies.measured import Measurement
+from strainwave.studies.tables import rounded
 
-FEWEST_SAMPLES, LEAST_USED = 3, 0.5
-FALLING = " For a test in compression, reverse the first column's sign, and prescribe -t."
-
-
-class Trace(NamedTuple):
-    times: Floats
-    values: Floats
-
-
-class Reading(NamedTuple):
-    trace: Trace
-    """The samples within the run."""
-    summary: str
-    doubts: list[str]
+LONGEST_TRIAL = 20
+"""Times the steps of the first run. A trial that needs more counts as failed."""
+LARGEST_REFINED = 5000
+"""The most cells for which the mesh's share of the error is measured."""
+MOST_RETREATS = 6
+"""Halvings of a beta at which the first run fails."""
 
 
-def measured_trace(column: str, given: Any, end: float, is_curve: bool) -> Reading:
-    """The t of a static curve may be a displacement or a load."""
-    key, doubts, source = f"--match {column}", [], "the given values"
-    falling = FALLING * is_curve
-    try:
-        if isinstance(given, str | Path | dict | Signal):
-            signal = _signal(column, given)
-            signal = as_curve(signal) if is_curve else signal
-            times, values = signal.samples.times, signal.samples.values
-            source, doubts = signal.summary()[0], signal.new_doubts(end)
+class Curves:
+    """Some columns of one run, as functions of time."""
+
+    def __init__(
+        self, case: Case, columns: Sequence[str], most_steps: float, comm: MPI.Intracomm
+    ) -> None:
+        t, *values = _table(case, ["t", *columns], most_steps, comm).T
+        if not np.isfinite(values).all():
+            raise SolveError("a matched column is not finite.")
+        self.steps = len(t)
+        self._end = t[-1]
+        with np.errstate(all="ignore"):
+            self._curves = {
+                column: PchipInterpolator(t, each)
+                for column, each in zip(columns, values, strict=True)
+            }
+
+    def at(self, column: str, times: Floats) -> Floats:
+        """A trial's shift may move samples out of the run, so the curve must go on beyond it.
+
+        It is at rest before the start. After the end it is mirrored, which keeps its slope there.
+        """
+        curve = self._curves[column]
+        beyond = np.clip(times - self._end, 0, self._end)
+        return curve(np.clip(times, 0, self._end)) + (curve(self._end) - curve(self._end - beyond))
+
+
+class Trials:
+    """A Model: the case's traces at the measured samples, for values of the varied keys."""
+
+    def __init__(
+        self,
+        case: Case,
+        keys: Sequence[str],
+        measurements: list[Measurement],
+        comm: MPI.Intracomm,
+        shown: bool,
+    ) -> None:
+        self._case = case
+        self._keys = keys
+        self._comm = comm
+        self._shown = shown
+        self._start = np.zeros(len(keys))
+        self._most_steps = math.inf
+        self.runs = 0
+        self.failed = 0
+        self.last_failure = ""
+        self.use(measurements)
+
+    def use(self, measurements: list[Measurement]) -> None:
+        self.measurements = measurements
+        self._known: dict[bytes, list[Floats] | None] = {}
+        self._best = math.inf
+
+    def case_at(self, values: Floats) -> Case:
+        return variant(self._case, dict(zip(self._keys, values.tolist(), strict=True)))
+
+    def first(self, start: Floats) -> tuple[Floats, Curves]:
+        """A start at which the case runs, and that run. A beta may have to be lower for it."""
+        is_beta = np.array([key.endswith(".beta") for key in self._keys]) & (start > 0)
+        errors = []
+        for halvings in range(1 + MOST_RETREATS * is_beta.any()):
+            self._start = np.where(is_beta, start / 2**halvings, start)
+            try:
+                curves = self._run(self._start)
+            except SolveError as error:
+                errors.append(error)
+                self._note_failure(self._start, error)
+            else:
+                self._most_steps = LONGEST_TRIAL * curves.steps
+                return self._start, curves
+        raise SolveError(f"the case fails at the values to start from: {errors[0]}")
+
+    def __call__(self, values: Floats) -> list[Floats] | None:
+        if values.tobytes() not in self._known:
+            try:
+                self._run(values)
+            except StrainwaveError as error:
+                self._note_failure(values, error)
+        return self._known[values.tobytes()]
+
+    def on_finer_mesh(self, case: Case) -> list[Floats] | None:
+        """The traces with halved cells and steps, if the mesh is built in and that is quick."""
+        if not (case.time and case.mesh.cells and math.prod(case.mesh.counts) <= LARGEST_REFINED):
+            return None
+        changes: dict[str, Any] = {"mesh.cells": [2 * count for count in case.mesh.cells]}
+        if case.time.step:
+            changes["time.step"] = case.time.step / 2
         else:
-            times, values = np.array(given, dtype=float)
-    except CaseError as error:
-        raise CaseError(f"{key}: {error}{falling * ('increase' in str(error))}") from None
-    except (TypeError, ValueError):
-        raise CaseError(f"{key}: give a file, a signal, or a pair of times and values.") from None
-    if np.ndim(times) != 1 or not np.isfinite([times, values]).all() or (np.diff(times) <= 0).any():
-        raise CaseError(f"{key}: needs finite values at increasing times.{falling}")
-    inside = (times >= 0) & (times <= end * (1 + 1e-9))
-    used = (
-        f"{inside.sum()} of its {len(times)} samples lie within the run, from 0 to {end:g}: it "
-        f"covers t = {times[0]:g} to {times[-1]:g}."
-    )
-    cure = "Check time.end, `time_column`, `time_scale` and `time_shift`."
-    if inside.sum() < FEWEST_SAMPLES:
-        raise CaseError(f"{key}: needs {FEWEST_SAMPLES} samples, but {used} {cure}")
-    if not np.ptp(values[inside]):
-        raise CaseError(f"{key}: its values do not vary within the run. {used} {cure}")
-    if inside.sum() < LEAST_USED * (times >= 0).sum():
-        doubts.append(f"only {used} {cure}")
-    if times[inside][-1] < 0.1 * end:
-        doubts.append(f"it ends at t = {times[-1]:g}, and the run at {end:g}. Check `time_scale`.")
-    summary = f"{column}: {inside.sum()} of {len(times)} samples, from {source}"
-    return Reading(Trace(times[inside], values[inside]), summary, [f"{key}: {d}" for d in doubts])
+            changes["time.tolerance"] = case.time.tolerance / 8
+        try:
+            return self._traces(self._curves(variant(case, changes)), case)
+        except StrainwaveError:
+            return None
+
+    def _run(self, values: Floats) -> Curves:
+        self.runs += 1
+        case = self.case_at(values)
+        curves = self._curves(case)
+        traces = self._known[values.tobytes()] = self._traces(curves, case)
+        pairs = zip(traces, self.measurements, strict=True)
+        misfit = np.mean([np.mean((a - b.values) ** 2) / np.var(b.values) for a, b in pairs]) ** 0.5
+        if misfit < 0.98 * self._best or not self.runs % 10:
+            self._best = min(self._best, misfit)
+            self._say(values, f"misfit {misfit:.2%}")
+        return curves
+
+    def _curves(self, case: Case) -> Curves:
+        columns = [measurement.column for measurement in self.measurements]
+        with _no_warnings():
+            return Curves(case, columns, self._most_steps, self._comm)
+
+    def _traces(self, curves: Curves, case: Case) -> list[Floats]:
+        traces = []
+        for measurement in self.measurements:
+            times, factor = measurement.placed(case.parameters)
+            traces.append(curves.at(measurement.column, times) / factor)
+        return traces
+
+    def _note_failure(self, values: Floats, error: StrainwaveError) -> None:
+        self._known[values.tobytes()] = None
+        self.failed += 1
+        self.last_failure = str(error)
+        self._say(values, f"failed: {str(error)[:150]}")
+
+    def _say(self, values: Floats, text: str) -> None:
+        if self._shown:
+            moves = zip(self._keys, values, np.abs(values - self._start), strict=True)
+            settings = ", ".join(f"{key} = {rounded(value, move)}" for key, value, move in moves)
+            print(f"run {self.runs}: {settings}: {text}", flush=True)
 
 
-def _signal(column: str, given: str | Path | dict[str, Any] | Signal) -> Signal:
-    """A table with a column of the same name, as another run's has, needs no `column`."""
-    signal = Signal(**given) if isinstance(given, dict) else given
-    signal = signal if isinstance(signal, Signal) else Signal(file=signal)
-    if signal.column is None:
-        with contextlib.suppress(CaseError):
-            if len((named := with_keys(signal, column=column)).samples.times):
-                return named
-    return signal
+def roughness(case: Case) -> float:
+    """The share by which a case's results jitter as its numbers change.
+
+    With adaptive steps at the default tolerance, 1e-7 to 3e-5 was measured on gauged-bar.toml.
+    """
+    assert case.time
+    if case.adapts or case.fracture:
+        return 1e-4
+    from_steps = 0 if case.time.step else min(case.time.tolerance / 10, 1e-4)
+    return max(case.solver.tolerance, from_steps, 1e-8)
 
 
-def computed(
-    case: Case, traces: Mapping[str, Trace], most_steps: float, comm: MPI.Intracomm
-) -> tuple[list[Floats], int]:
-    """Each column at its trace's times, and the number of steps. It writes no files."""
+def _table(case: Case, columns: Sequence[str], most_steps: float, comm: MPI.Intracomm) -> Floats:
+    """These columns of history.csv and probes.csv."""
     output = case.output.model_copy(update={"frames": 0, "lines": {}})
     with Simulation(case.model_copy(update={"output": output}), comm) as simulation:
-        observers, rows = Observers(simulation), []
+        observers = Observers(simulation)
         names = [name for header in observers.headers.values() for name in header]
-        for column in traces.keys() - set(names):
+        for column in sorted(set(columns) - set(names)):
             raise CaseError(f"--match {column[:80]}: no such column. {suggest(column, set(names))}")
-        places = [names.index(name) for name in ("t", *traces)]
+        places = [names.index(column) for column in columns]
+        rows = []
         for level in simulation.levels():
             if level.step > most_steps:
                 raise SolveError(f"it needs over {most_steps:.0f} steps.")
@@ -99,22 +189,16 @@ def computed(
                 observers = Observers(simulation)
             row = [value for (values,) in observers.rows().values() for value in values]
             rows.append([row[place] for place in places])
-    t, *columns = np.array(rows, dtype=float).T
-    if not np.isfinite(columns).all():
-        raise SolveError("a matched column is not finite.")
-    with np.errstate(all="ignore"):
-        curves = [PchipInterpolator(t, values) for values in columns]
-    return [curve(trace.times) for curve, trace in zip(curves, traces.values(), strict=True)], len(
-        t
-    )
+    return np.array(rows, dtype=float)
 
 
 @contextlib.contextmanager
-def no_warnings() -> Iterator[None]:
-    """A trial's say nothing of the fitted case."""
+def _no_warnings() -> Iterator[None]:
+    """A trial's warnings say nothing of the fitted case."""
     logger = logging.getLogger("strainwave")
-    before, logger.disabled = logger.disabled, True
+    was_disabled = logger.disabled
+    logger.disabled = True
     try:
         yield
     finally:
-        logger.disabled = before
+        logger.disabled = was_disabled
