@@ -1,13 +1,30 @@
 """Sweeps: their table, their failures, and stopping them."""
 
 import csv
+import os
+import shutil
 import signal
 import time
 
+import h5py
+import numpy as np
 import pytest
 
 import strainwave as sw
-from helpers import CASES, case, command, finish, spawn, start, summary, table
+from helpers import (
+    CASES,
+    DATA,
+    case,
+    children,
+    command,
+    finish,
+    spawn,
+    start,
+    summary,
+    table,
+    wait_for_rows,
+)
+from strainwave.studies import workers
 
 slow = pytest.mark.slow
 SMALL = [CASES / "impact.toml", "--set=mesh.cells=40", "--set=output.frames=0"]
@@ -42,7 +59,9 @@ def test_a_stopped_sweep_continues(stop, tmp_path):
         assert process.poll() is None
         time.sleep(0.005)
     process.send_signal(stop)
-    assert finish(process).status == (130 if stop == signal.SIGINT else -stop)
+    stopped = finish(process)
+    assert stopped.status == (130 if stop == signal.SIGINT else -stop)
+    assert "Traceback" not in stopped.err
     assert summary(tmp_path / "run-001")["status"] == "interrupted"
     first = (tmp_path / "run-000" / "summary.json").stat().st_mtime_ns
     assert command(*sweep, tmp_path).status == 0
@@ -50,6 +69,90 @@ def test_a_stopped_sweep_continues(stop, tmp_path):
     assert (tmp_path / "run-000" / "summary.json").stat().st_mtime_ns == first
     other = command(*sweep, tmp_path, "--set=material.beta=0.5")
     assert other.status == 2 and "--overwrite" in other.err
+
+
+@slow
+@pytest.mark.parametrize(
+    ("stop", "status", "words"),
+    [(signal.SIGKILL, "failed", "was killed"), (signal.SIGTERM, "interrupted", "")],
+)
+def test_a_stopped_worker_loses_only_its_own_case(stop, status, words, tmp_path):
+    sweep = "sweep", *SMALL, NO_PLOTS, "--over=mesh.cells=[2500,40]", "--jobs=1", "--out", tmp_path
+    process = start(*sweep)
+    wait_for_rows(process, tmp_path / "run-000", 1)
+    (worker,) = children(process.pid)
+    os.kill(int(worker), stop)
+    assert "Traceback" not in finish(process).err
+    assert [row["status"] for row in rows(tmp_path)] == [status, "done"]
+    assert words in rows(tmp_path)[0]["error"]
+
+
+def test_workers_do_not_hear_of_the_launcher(monkeypatch):
+    launcher = ["SLURM_JOB_ID", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "PMI_FD", "PMIX_RANK"]
+    for name in [*launcher, "OF_THE_USER"]:
+        monkeypatch.setenv(name, "1")
+    monkeypatch.setattr(workers.subprocess, "Popen", lambda *_, env, **__: env)
+    assert workers._started().keys() & {*launcher, "OF_THE_USER"} == {"OF_THE_USER"}
+
+
+@pytest.fixture
+def old_sweep(tmp_path, monkeypatch):
+    """The command that continues a sweep of release 1.1.0, in a copy of its folder."""
+    shutil.copytree(DATA / "sweep-1", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return "sweep", "case.toml", "--over=material.modulus=[2,4]", "--out=sweep", "--jobs=1"
+
+
+def test_a_sweep_of_release_1_1_0_keeps_its_finished_case_and_resumes(old_sweep, tmp_path):
+    kept = {path: path.read_bytes() for path in tmp_path.glob("sweep/run-000/*.*")}
+    begun = (tmp_path / "sweep/run-001/history.csv").read_text()
+    result = command(*old_sweep)
+    assert result.status == 0 and "run-000" not in result.out
+    assert kept == {path: path.read_bytes() for path in kept}
+    assert (tmp_path / "sweep/run-001/history.csv").read_text().startswith(begun)
+    assert [float(row["R.right"]) for row in rows(tmp_path / "sweep")] == pytest.approx([0.1, 0.2])
+
+
+def test_a_changed_include_is_noticed_by_a_sweep_and_by_a_resumed_run(old_sweep, tmp_path):
+    (tmp_path / "nodes.inp").write_text("*NODE\n1, 0, 0\n2, 4, 0\n3, 4, 1\n4, 0, 1\n")
+    refused = command(*old_sweep)
+    assert refused.status == 2 and "another mesh" in refused.err and "--overwrite" in refused.err
+    resumed = command("run", "sweep/run-001/case.toml", "--out=sweep/run-001", "--resume")
+    assert resumed.status == 2 and "the content of mesh.file has changed" in resumed.err
+
+
+@slow
+def test_changed_hdf5_data_are_noticed_and_overwrite_takes_them(old_sweep, tmp_path):
+    (tmp_path / "plate.xdmf").write_text(
+        '<Xdmf Version="3.0"><Domain><Grid Name="plate"><Geometry GeometryType="XY">'
+        '<DataItem Dimensions="4 2" Format="HDF">plate.h5:/points</DataItem></Geometry>'
+        '<Topology TopologyType="Triangle"><DataItem Dimensions="2 3" Format="XML">'
+        "0 1 2 0 2 3</DataItem></Topology></Grid></Domain></Xdmf>"
+    )
+
+    def sweep(length, *flags):
+        with h5py.File("plate.h5", "w") as file:
+            file["points"] = np.array([[0, 0], [length, 0], [length, 1], [0, 1.0]])
+        held = '--set=boundary={all={displacement="t*x"}}', "--set=output.reactions="
+        return command(*old_sweep, "--set=mesh.file=plate.xdmf", *held, "--out=new", *flags)
+
+    assert sweep(2).status == 0
+    assert sweep(2).out.startswith("Done")
+    assert "another mesh" in sweep(3).err
+    assert sweep(3, "--overwrite").status == 0
+    assert [float(row["stored"]) for row in rows(tmp_path / "new")] == pytest.approx([3, 6])
+
+
+@slow
+def test_a_value_may_replace_the_only_formula_that_uses_a_parameter(old_sweep, tmp_path):
+    text = (tmp_path / "case.toml").read_text()
+    formulas = 'parameters = { a = 1, b = "3*a" }\nmaterial.modulus = "b"\n'
+    (tmp_path / "case.toml").write_text(text + formulas)
+    assert command(*old_sweep, "--out=new").status == 0
+    assert [float(row["R.right"]) for row in rows(tmp_path / "new")] == pytest.approx([0.1, 0.2])
+    assert command("run", "new/run-000/case.toml", "--out=new/run-000", "--resume").status == 0
+    idle = command(*old_sweep, "--over=parameters.a=[1,2]", "--out=idle")
+    assert idle.status == 2 and "parameters.a: has no effect" in idle.err
 
 
 @slow

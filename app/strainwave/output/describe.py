@@ -54,7 +54,7 @@ def describe(case: Case, domain: Domain) -> dict[str, Any]:
             return keys | {"file": value.file.name} | content
         if isinstance(value, Path) or key == "mesh.dolfinx":
             name = {"name": value.name} if isinstance(value, Path) else {}
-            return name | {"fingerprint": _mesh_fingerprint(domain)}
+            return name | {"fingerprint": mesh_fingerprint(domain)}
         if key == "mesh.groups":
             return sorted(value) or None
         if isinstance(value, Table):
@@ -158,7 +158,7 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def _mesh_fingerprint(domain: Domain) -> str:
+def mesh_fingerprint(domain: Domain) -> str:
     """A sum of integers over the cells, which is exact on any number of ranks."""
     words = np.ascontiguousarray(domain.points).view(np.uint64)[domain.cell_nodes]
     marks = (domain.keys.astype(np.uint64) * np.uint64(2) + np.uint64(1)) * np.uint64(0x9E3779B1)

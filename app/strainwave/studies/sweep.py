@@ -16,14 +16,27 @@ from mpi4py import MPI
 
 from strainwave.case.load import variant
 from strainwave.case.model import Case, source_of
-from strainwave.case.source import as_toml, files_in, name_of, plain
+from strainwave.case.parameters import used_parameters, without_unused
+from strainwave.case.source import Source, as_toml, files_in, name_of, plain
 from strainwave.errors import CaseError
+from strainwave.mesh.build import build_domain
+from strainwave.output.describe import mesh_fingerprint
 from strainwave.output.files import replacing, write_json, writing
 from strainwave.output.folder import RunFolder, read_json
 from strainwave.parallel import on_every_rank, on_root
-from strainwave.studies.workers import CASE_FILE, Result, in_workers, run_member
+from strainwave.studies.workers import (
+    CASE_FILE,
+    Result,
+    has_failed,
+    in_workers,
+    run_member,
+    stored_parameters,
+)
 
-FORMAT, RECORD, MOST_MEMBERS = 1, "sweep.json", 10_000
+FORMAT = 1
+RECORD = "sweep.json"
+MOST_MEMBERS = 10_000
+REPLACE = "Replace the sweep with --overwrite, or choose another folder with --out."
 
 
 @dataclass
@@ -109,7 +122,17 @@ def _members(case: Case, over: Mapping[str, Sequence[Any]], folder: Path) -> lis
             member.result = "failed", str(error)
     if not any(member.case for member in members):
         raise CaseError(members[0].result[1])
+    _refuse_idle_parameters(lists, [member.case for member in members if member.case])
     return members
+
+
+def _refuse_idle_parameters(over: Mapping[str, Any], cases: list[Case]) -> None:
+    """One that no case uses would give the same run for each of its values."""
+    for name in (name for name in cases[0].parameters if f"parameters.{name}" in over):
+        if not any(name in used_parameters(source_of(case).data) for case in cases):
+            raise CaseError(
+                f"--over parameters.{name}: has no effect, since no formula uses it. Leave it out."
+            )
 
 
 def _claim(folder: Path, members: list[_Member], overwrite: bool) -> list[int]:
@@ -126,21 +149,50 @@ def _claim(folder: Path, members: list[_Member], overwrite: bool) -> list[int]:
     stale = [name for name in stamps if name in old and not old[name] == stamps[name] != ""]
     if stale and not overwrite:
         raise CaseError(
-            f"{folder / stale[0]} holds a run of another case, or of Python's objects. Replace "
-            "the sweep with --overwrite, or choose another folder with --out."
+            f"{folder / stale[0]} holds a run of another case, or of Python's objects. {REPLACE}"
         )
+    if not overwrite:
+        _refuse_changed_meshes(members)
     for name in stamps.keys() & old.keys() if overwrite else ():
         RunFolder(folder / name).clear(lambda _: True)
     write_json(
         folder / RECORD, {"program": "strainwave", "format": FORMAT, "members": old | stamps}
     )
     for member in members:
-        if member.text is not None:
-            with writing(member.folder):
-                member.folder.mkdir(exist_ok=True)
-            with replacing(member.folder / CASE_FILE) as file:
-                file.write(member.text.encode())
+        _write_case(member)
     return [n for n, m in enumerate(members) if m.case and RunFolder(m.folder).is_done()]
+
+
+def _refuse_changed_meshes(members: list[_Member]) -> None:
+    """A stamp misses the files that a mesh file names, but each run notes the mesh that it read."""
+    fingerprints: dict[tuple[Path, Path | None], str] = {}
+    for member in members:
+        if not (member.case and (mesh := member.case.mesh).file):
+            continue
+        stored = read_json(member.folder / "run.json").get("case", {}).get("mesh", {}).get("file")
+        if not stored or has_failed(member.folder):  # It will start afresh.
+            continue
+        if (files := (mesh.file, mesh.facets)) not in fingerprints:
+            fingerprints[files] = mesh_fingerprint(build_domain(mesh, MPI.COMM_SELF))
+        if stored["fingerprint"] != fingerprints[files]:
+            raise CaseError(
+                f"{member.folder} holds a run on another mesh: a file that {mesh.file.name} "
+                f"refers to has changed. {REPLACE}"
+            )
+
+
+def _write_case(member: _Member) -> None:
+    """Its values may have replaced the only formula that used a parameter, which then goes too."""
+    if member.case is None or member.text is None:
+        return
+    data, origin = source_of(member.case)
+    data = without_unused(data, kept=stored_parameters(member.folder))
+    text = as_toml(Source(data, origin), member.folder)
+    assert text is not None
+    with writing(member.folder):
+        member.folder.mkdir(exist_ok=True)
+    with replacing(member.folder / CASE_FILE) as file:
+        file.write(text.encode())
 
 
 def _runs(members: list[_Member], jobs: int | None, comm: MPI.Intracomm) -> Iterator[_Member]:
@@ -151,7 +203,7 @@ def _runs(members: list[_Member], jobs: int | None, comm: MPI.Intracomm) -> Iter
             yield by_folder[folder]
         return
     for member in members[comm.rank :: comm.size]:
-        member.result = run_member(member.folder, member.case)
+        member.result = run_member(member.folder, None if member.text else member.case)
         yield member
         if member.result[0] == "interrupted":
             return
