@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import json
+import logging
 import os
 import re
 import signal
@@ -72,6 +73,19 @@ def command(*arguments):
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         status = cli.main(list(map(str, arguments)))
     return Result(status, out.getvalue(), err.getvalue())
+
+
+def on_ranks(ranks, *arguments):
+    """Run the command line. `err` has its warnings, which pytest would otherwise take."""
+    if ranks > 1:
+        return spawn(*arguments, ranks=ranks)
+    logger, handler = logging.getLogger("strainwave"), logging.StreamHandler(io.StringIO())
+    logger.addHandler(handler)
+    try:
+        result = command(*arguments)
+    finally:
+        logger.removeHandler(handler)
+    return Result(result.status, result.out, handler.stream.getvalue() + result.err)
 
 
 def start(*arguments, ranks=1, program=("-m", "strainwave"), launcher=(), **options):

@@ -1,120 +1,111 @@
-"""Seeded mixtures of the features: each gives the right answer, or is refused by name.
+"""Every pair of features gives the exact answer, or is refused by name. See combinations/."""
 
-A block on rollers is stretched by a smooth blow, and so behaves as a bar does. The bar's answer
-comes from an independent integration of its equations.
-"""
-
-import functools
 import random
+import re
 
 import numpy as np
 import pytest
 import tomli_w
-from scipy.integrate import solve_ivp
 
-from helpers import command, spawn, summary, table
+from combinations.features import (
+    REFUSALS,
+    Entry,
+    all_pairs,
+    covering_entries,
+    is_refused,
+    pairs_in,
+    random_values,
+    refused_entries,
+)
+from combinations.problems import Fall, Patch, Pulse
+from helpers import ROOT, command, on_ranks, table
 
-pytestmark = pytest.mark.slow
-CHOICES = {
-    "model": ["bar", "scalar", "plane-strain", "plane-stress", "axisymmetric", "3d"],
-    "scheme": ["stable", "stable", "explicit", "explicit", "hht", "quasi-static"],
-    "adapts": [False, True],
-    "fracture": [None, "AT1", "AT1"],
-    "viscosity": [0, 0.03],
-    "drag": [0, 0, 0.5],
-    "ranks": [1, 2],
-    "resumes": [False, True],
-}
-END, PULL = 1.5, "0.2*sin(pi*min(t/1.5, 1)/2)^2"
+QUICK = [
+    Entry(model="tube", scheme="static", degree=2, fibres=True, law="own"),
+    Entry(model="cylinder", scheme="explicit", cells="boxes", layers="formula", drag=True),
+    Entry(model="plane-stress", scheme="quasi-static", damage="volumetric", viscosity=True),
+    Entry(model="bar", layers="groups", viscosity=True, drag=True, adapts=True, resumes=True),
+    Entry(model="bar", scheme="hht", law="gamma-1", viscosity=True, fixed_step=True),
+    Entry(model="bar", scheme="quasi-static", damage="growing", ranks=2),
+]
+PAIRS = covering_entries(QUICK)
+SAMPLE = [Entry(**random_values(random.Random(seed))) for seed in range(8)]
 
 
-@functools.cache
-def middle_of_bar(viscosity, drag, inertia):
-    """Its displacement at the end, by finite differences."""
-    if not inertia:
-        return 0.1
-    cells = 100
+def problems_of(entry):
+    return [Patch, Fall, Pulse] if entry.has_inertia else [Patch]
 
-    def rates(t, state):
-        phase = np.pi * t / 3
-        ends = 0.2 * np.sin(phase) ** 2, 0.2 * np.pi / 3 * np.sin(2 * phase)
-        u, v = (
-            np.concatenate([[0], part, [end]])
-            for part, end in zip(np.split(state, 2), ends, strict=True)
+
+def tolerance(entry, kind):
+    """Only time is discretised, except in a pulse and by a lumped or corrected mass."""
+    if not entry.has_inertia:
+        return 1e-6 if entry.scheme == "static" else 0.002
+    return {Patch: 0.015, Fall: 0.002, Pulse: 0.015}[kind]
+
+
+def saved(problem, folder):
+    (folder / "case.toml").write_text(tomli_w.dumps(problem.data))
+    return folder / "case.toml"
+
+
+def run(problem, folder):
+    """A run that resumes stops halfway, and goes on with one rank."""
+    entry = problem.entry
+    arguments = ["run", saved(problem, folder), "--out", folder / "run"]
+    halfway = [f"--set=time.end={problem.end / 2}"] * (entry.resumes and "time" in problem.data)
+    result = on_ranks(problem.ranks, *arguments, *halfway)
+    return on_ranks(1, *arguments, "--resume") if entry.resumes and not result.status else result
+
+
+def fix_a_stable_step(problem, folder):
+    """It leaves room for the material to stiffen, and for the cells to be halved."""
+    del problem.data["time"]["step"]
+    report = command("check", saved(problem, folder))
+    limit = float(re.search(r"up to (\S+),", report.out)[1])
+    step = min(limit / (12 if problem.entry.adapts else 3), 0.01)
+    problem.data["time"]["step"] = problem.end / 2 / np.ceil(problem.end / 2 / step)
+
+
+@pytest.mark.parametrize(
+    ("entry", "kind"),
+    [
+        pytest.param(
+            entry,
+            kind,
+            id=f"{kind.__name__}:{entry}",
+            marks=[] if entry in QUICK else pytest.mark.slow,
         )
-        strain = cells * np.diff(u + viscosity * v)
-        return np.concatenate(
-            [v[1:-1], cells * np.diff(strain / np.sqrt(1 - strain**2)) - drag * v[1:-1]]
-        )
-
-    result = solve_ivp(rates, (0, END), np.zeros(2 * cells - 2), rtol=1e-7, atol=1e-10)
-    return result.y[cells // 2 - 1, -1]
-
-
-def described(model, scheme, adapts, fracture, viscosity, drag):
-    """The block lies along its last axis."""
-    dim = {"bar": 1, "3d": 3}.get(model, 2)
-    low, high = [("left", "right"), ("bottom", "top"), ("back", "front")][dim - 1]
-    corners = [[0] * dim, [0.1] * (dim - 1) + [1]]
-    mesh = {("interval", "rectangle", "box")[dim - 1]: corners if dim > 1 else [0, 1]}
-    mesh["cells"] = [2] * (dim - 1) + [20 if adapts else 30]
-    is_solid = model not in ("bar", "scalar")
-    held = (lambda value: [0] * (dim - 1) + [value]) if is_solid else (lambda value: value)
-    data = {
-        "model": "scalar" if model == "bar" else model,
-        "mesh": mesh,
-        "material": {"beta": 1, "viscosity": viscosity, "drag": drag},
-        "boundary": {low: {"displacement": held(0)}, high: {"displacement": held(PULL)}},
-        "time": {"end": END},
-        "output": {
-            "plots": False,
-            "frames": 3,
-            "checkpoint_every": 40,
-            "probes": {"p": [0.04] * (dim - 1) + [0.5]},
-        },
-    }
-    if is_solid:
-        data["material"]["poisson"] = 0
-    if scheme == "quasi-static":
-        data["analysis"] = scheme
-    else:
-        data["time"]["scheme"] = scheme
-    if adapts:
-        data["adapt"] = {"levels": 1, "tolerance": 0.02}
-    if fracture:  # The blow stays below this strength.
-        data["material"]["toughness"], data["fracture"] = 0.1, {"length": 0.1, "model": fracture}
-    return data, "p.u" + f"_{'xyz'[dim - 1]}" * is_solid
-
-
-def refusal(model, scheme, adapts, fracture, viscosity, drag):
-    """The key that must be named, if the mixture cannot be run."""
-    if scheme == "quasi-static" and drag:
-        return "material.drag"
-    if scheme == "hht" and fracture:
-        return "time.scheme"
-    return "adapt.levels" if adapts and model == "3d" else None
-
-
-@pytest.mark.parametrize("seed", range(24))
-def test_a_mixture_is_right_or_refused(seed, tmp_path):
-    chance = random.Random(seed)
-    choice = {name: chance.choice(options) for name, options in CHOICES.items()}
-    ranks, resumes = choice.pop("ranks"), choice.pop("resumes")
-    data, column = described(**choice)
-    (tmp_path / "case.toml").write_text(tomli_w.dumps(data))
-    run, folder = ("run", tmp_path / "case.toml", "--out", tmp_path / "run"), tmp_path / "run"
-    first = [*run, *["--set=time.end=0.7"] * resumes]
-    result = spawn(*first, ranks=ranks) if ranks > 1 else command(*first)
-    if key := refusal(**choice):
-        assert result.status == 2 and result.err.startswith(f"strainwave: error: {key}: ")
-        return
+        for entry in QUICK + PAIRS + SAMPLE
+        for kind in problems_of(entry)
+    ],
+)
+def test_an_entry_gives_the_exact_answer(entry, kind, tmp_path):
+    problem = kind(entry, tmp_path)
+    if entry.scheme == "explicit" and entry.fixed_step:
+        fix_a_stable_step(problem, tmp_path)
+    result = run(problem, tmp_path)
     assert result.status == 0, result.err
-    assert not resumes or command(*run, "--resume").status == 0
-    history = table(folder / "history.csv")
-    exact = middle_of_bar(choice["viscosity"], choice["drag"], choice["scheme"] != "quasi-static")
-    assert summary(folder)["time"] == END
-    assert table(folder / "probes.csv")[column][-1] == pytest.approx(exact, rel=0.005)
-    assert not history.get("fracture", np.zeros(1)).any()
-    balance = history["kinetic"] + history["stored"] + history["dissipated"] - history["work"]
-    assert np.ptp(balance) < 1e-5 * history["work"].max()
-    assert abs(history["numerical"][-1]) < 0.01 * history["work"].max()
+    found = table(tmp_path / "run" / "history.csv") | table(tmp_path / "run" / "probes.csv")
+    assert entry.scheme == "static" or found["t"][-1] == pytest.approx(problem.end)
+    errors = {
+        column: np.abs(found[column][-np.size(exact) :] - exact).max() / size
+        for column, exact, size in problem.expected(found["t"])
+    }
+    assert {name: e for name, e in errors.items() if not e < tolerance(entry, kind)} == {}
+
+
+@pytest.mark.parametrize(("entry", "key"), [*refused_entries()], ids=str)
+def test_a_refusal_names_its_key(entry, key, tmp_path):
+    result = run(Patch(entry, tmp_path), tmp_path)
+    assert result.status == 2
+    assert f" {key}" in result.err.splitlines()[-1]
+
+
+def test_every_pair_is_run_or_refused():
+    run_pairs = set().union(*(pairs_in(vars(entry)) for entry in QUICK + PAIRS))
+    assert [pair for pair in all_pairs() if (pair in run_pairs) == is_refused(dict(pair))] == []
+
+
+def test_the_manual_lists_every_refusal():
+    section = (ROOT / "docs" / "case.md").read_text().partition("## What cannot be combined")[2]
+    assert [key for key, _ in REFUSALS if f"`{key}`" not in section] == []

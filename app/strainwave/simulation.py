@@ -12,6 +12,7 @@ from strainwave.case.model import Case
 from strainwave.case.rules import signal_doubts
 from strainwave.errors import CaseError
 from strainwave.fracture.seeds import seed_damage, warn_of_lost_damage
+from strainwave.measure.overlap import Overlap
 from strainwave.mesh.build import build_domain
 from strainwave.parallel import Floats, is_shared, warn
 from strainwave.problem.boundary import with_parts
@@ -36,6 +37,7 @@ class Simulation:
         for doubt in signal_doubts(case):
             warn(self.comm, doubt)
         self.meshes = (Adapter if case.adapts else OneMesh)(case, self.base, self.memory, halvings)
+        self._overlap = Overlap(self.memory)
         self.loop: TimeLoop | None = None
         with contextlib.ExitStack() as on_error:
             on_error.push(self)
@@ -97,6 +99,7 @@ class Simulation:
         level.cells, level.is_frame = self.problem.domain.cell_count, case.output.frames > 0
         if self.loop:
             self.loop.start()
+        self._overlap.follow(self.problem, level, self.finished)
 
     def resume(self, numbers: Mapping[str, Any], whole: bool) -> None:
         """Continue from a level whose fields are in `problem`: all of them, or only the motion."""
@@ -107,3 +110,4 @@ class Simulation:
     def advance(self) -> None:
         assert self.loop
         self.loop.advance()
+        self._overlap.follow(self.problem, self.level, self.finished)

@@ -11,6 +11,7 @@ from strainwave_forms.cells import squared_width
 from strainwave_forms.damage import Cracks, Damaged
 from strainwave_forms.laws import Law
 from strainwave_forms.models.model import Model
+from strainwave_forms.models.plane_stress import PlaneStress
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,13 @@ class Body:
         leading = strain + self.viscosity * rate
         return self.law.stress(ufl.conditional(self.law.saturation(leading) < 1, leading, strain))
 
+    def shown(self, gradient: Expr, value: Expr, stress: Expr) -> tuple[Expr, Expr]:
+        """The strain and the stress as users know them, given the law's stress."""
+        strain, stress = self.model.shown(gradient, value, stress)
+        if isinstance(self.law, Damaged) and isinstance(self.model, PlaneStress):
+            strain = self.model.tensor_of(self.law.whole(self.model.measures(gradient, value)))
+        return strain, stress
+
     def leading_strain(self, u: Expr, v: Expr) -> Expr:
         """The one that the law acts on."""
         strain = self.strain(u)
@@ -81,7 +89,8 @@ class Body:
     def dashpot(self, u: Expr, velocity: Expr, test: Expr, ds: ufl.Measure) -> ufl.Form:
         """An absorbing boundary. The secant impedance is exact for a shock that leaves."""
         # Above degree 1 the limit binds at the cells' quadrature points, not at the boundary's.
-        impedance = ufl.sqrt(self.density * self.law.secant(self.law.admissible(self.strain(u))))
+        strain = self.law.admissible(self.strain(u))
+        impedance = ufl.sqrt(self.density * self.law.wave_secant(strain))
         return self.load(
             impedance * self.model.impedance(velocity, ufl.FacetNormal(self.mesh)), test, ds
         )
@@ -105,11 +114,15 @@ class Body:
         assert self.cracks and isinstance(self.law, Damaged)
         return self.cracks.energy(self.law.damage)
 
-    def damage_balance(self, u: Expr, test: Expr) -> ufl.Form:
-        """The change of the energy with the damage."""
+    def damage_balance(self, u: Expr, test: Expr, start: Expr) -> ufl.Form:
+        """The change of the energy with the damage.
+
+        A plate keeps the thickness that it has at the damage `start`, so the energy is convex.
+        """
         law = self.law
         assert isinstance(law, Damaged)
-        relief = self.at_stress_points((1 - law.damage) * law.drive(self.strain(u)) * test, ufl.dx)
+        drive = law.in_fixed_thickness().drive(replace(law, damage=start).whole(self.strain(u)))
+        relief = self.at_stress_points((1 - law.damage) * drive * test, ufl.dx)
         cracks = self.at_stress_points(self.crack_energy(), ufl.dx)
         return ufl.derivative(cracks, law.damage, test) - relief
 

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import ufl
 import ufl.checks
+from ufl.algorithms.analysis import extract_type
 
 from strainwave_forms.algebra import TINY, Expr
 
@@ -34,6 +35,17 @@ def extreme_width(mesh: ufl.Mesh, sign: int) -> Expr:
     """About a cell's largest width, or with the sign -1 its least."""
     metric = cell_metric(mesh) if sign > 0 else ufl.inv(cell_metric(mesh))
     return ufl.sqrt(ufl.inner(metric, metric) / ufl.tr(metric)) ** sign
+
+
+def tested_at(value: Expr, x: Expr, inside: Expr) -> Expr:
+    """The value, with its comparisons made at the place `inside`. Its smooth parts stay at x."""
+    tests = [
+        test
+        for test in extract_type(value, ufl.classes.Condition)
+        if extract_type(test, ufl.SpatialCoordinate) and not extract_type(test, ufl.classes.Grad)
+    ]
+    moved = {test: ufl.replace(test, {x: inside}) for test in tests}
+    return ufl.replace(value, moved) if moved else value
 
 
 def on_own_side(value: Expr) -> Expr:

@@ -31,6 +31,18 @@ class Damaged(Law):
     closed: Callable[[Expr], Expr]
     """Half the gradient of e_closed^2 by the strain."""
     rest: Expr
+    thickening: Callable[[Expr, Expr], Expr] | None = None
+    """In plane stress: what a strain gains along z, given the share of stiffness that is kept."""
+
+    def whole(self, strain: Expr) -> Expr:
+        """The model's strain, with the thickness that suits this damage."""
+        if self.thickening is None:
+            return strain
+        return strain + self.thickening(strain, (1 - self.damage) ** 2)
+
+    def in_fixed_thickness(self) -> "Damaged":
+        """The law for strains that are already `whole`."""
+        return replace(self, thickening=None)
 
     def measure(self, strain: Expr) -> Expr:
         if strain.ufl_shape == (1,):  # A bar's law may tell tension from compression.
@@ -61,7 +73,14 @@ class Damaged(Law):
 
     def drive(self, strain: Expr) -> Expr:
         """Raising d lowers the energy at (1 - d) times this rate."""
-        return self.secant(strain) * ufl.inner(strain - self.closed(strain), strain)
+        whole = self.whole(strain)
+        return self.secant(strain) * ufl.inner(whole - self.closed(whole), whole)
+
+    def wave_secant(self, strain: Expr) -> Expr:
+        # At rest, a wave is taken to open the material.
+        relieved = ufl.inner(self._relieved(strain), strain) + (TINY * (1 - self.damage)) ** 2
+        share = relieved / (ufl.inner(strain, strain) + TINY**2)
+        return self.secant(strain) * ufl.max_value(share, RESIDUAL)
 
     def release(self, strain: Expr) -> Expr:
         return replace(self, damage=self.previous).stress(strain) - self.stress(strain)
@@ -90,8 +109,9 @@ class Damaged(Law):
 
     def _relieved(self, strain: Expr) -> Expr:
         """Half the gradient of e_d^2."""
-        closed = self.closed(strain)
-        return (1 - self.damage) ** 2 * (strain - closed) + closed
+        whole = self.whole(strain)
+        closed = self.closed(whole)
+        return (1 - self.damage) ** 2 * (whole - closed) + closed
 
     def _size(self, strain: Expr) -> Expr:
         square = ufl.max_value(ufl.inner(self._relieved(strain), strain), 0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import ufl
 
-from strainwave_forms.algebra import Expr, blend
+from strainwave_forms.algebra import TINY, Expr, blend
 from strainwave_forms.balance import Body
 
 MOST_HIDDEN = 16
@@ -25,6 +25,12 @@ class Increment:
     """The new level's, in the stress that does the step's work."""
     reach: Expr | None = None
     """Under the midpoint rule, the new level's weight in that stress's second strain."""
+    velocity_weight: Expr = 1 / 2
+    """The new level's, in the velocity that drag and dashpots resist."""
+
+    @cached_property
+    def velocity(self) -> Expr:
+        return blend(self.velocity_weight, self.old_v, self.new_v)
 
     @cached_property
     def old(self) -> Expr:
@@ -56,15 +62,13 @@ class Increment:
         form = inertia + self.body.internal_force(self.working_stress, travel, dx)
         if self.body.drag is None:
             return form
-        return form + self.body.resistance((self.old_v + self.new_v) / 2, drift, dx)
+        return form + self.body.resistance(self.velocity, drift, dx)
 
     def dragged(self) -> ufl.Form:
-        mean = (self.old_v + self.new_v) / 2
-        return self.body.resistance(mean, self.dt * mean)
+        return self.body.resistance(self.velocity, self.dt * self.velocity)
 
     def absorbed(self, drift: Expr, ds: ufl.Measure) -> ufl.Form:
-        mean = (self.old_v + self.new_v) / 2
-        return self.body.dashpot(self.old_u, mean, self.dt * mean - drift, ds)
+        return self.body.dashpot(self.old_u, self.velocity, self.dt * self.velocity - drift, ds)
 
 
 class Viscous(NamedTuple):
@@ -76,6 +80,33 @@ class Viscous(NamedTuple):
 def viscous(step: Increment) -> Viscous:
     elastic = blend(1 / 2, *map(step.body.law.stress, (step.old, step.new)))
     return Viscous(ufl.inner(step.working_stress - elastic, step.new - step.old))
+
+
+def creep_loss(step: Increment) -> Expr:
+    """The work of the viscous stress with no inertia. `work_weight` says how far to trust its
+    new value over its old one, at the step's start.
+
+    Under a steady load the elastic stress grows at the viscous one's expense. As far as it does,
+    the trapezoid rule errs on both alike, and its error on the elastic stress is known.
+    """
+    body, change = step.body, step.new - step.old
+    old_elastic, new_elastic = map(body.law.stress, (step.old, step.new))
+    new = body.stress(step.new_u, step.new_v) - new_elastic
+    old = blend(step.work_weight, body.stress(step.old_u, step.old_v) - old_elastic, new)
+    share = ufl.inner(old - new, change) / (step.coupling + TINY**2)
+    stored = body.law.energy(step.new) - body.law.energy(step.old)
+    error = ufl.inner(old_elastic + new_elastic, change) / 2 - stored
+    return ufl.inner(old + new, change) / 2 + ufl.min_value(ufl.max_value(share, 0), 1) * error
+
+
+def decay(body: Body, *velocities: Expr) -> dict[str, Expr]:
+    """Integrands whose ratio is the rate at which viscosity and drag slow such motions."""
+    mass = 2 * sum(map(body.kinetic_density, velocities))
+    damping = 0 * mass if body.drag is None else body.drag * mass
+    if body.viscosity is not None:
+        rates = sum(ufl.inner(rate, rate) for rate in map(body.strain, velocities))
+        damping += body.viscosity * body.law.wave_secant(body.rest) * rates
+    return {"damping": damping, "mass": mass}
 
 
 class Activity(NamedTuple):

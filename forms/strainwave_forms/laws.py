@@ -46,6 +46,10 @@ class Law(ABC):
         """A vector as long as the strain that the material has. A crack's opening is not in it."""
         return strain
 
+    def wave_secant(self, strain: Expr) -> Expr:
+        """Stress over strain for a wave that brings this strain, a crack's opening included."""
+        return self.secant(strain)
+
     def felt(self, strain: Expr) -> Expr:
         """Likewise for a change of strain, which this is linear in."""
         return strain

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import ufl
 
 from strainwave_forms.algebra import Expr, norm, scalar_measure
@@ -54,14 +55,14 @@ def at_point(body: Body, gradient: Expr, value: Expr, rate: Expr) -> dict[str, E
     stress = body.stress_at(strain, rate)
     values = [scalar_measure(body.law.measure(strain)), scalar_measure(stress)]
     entries = TENSOR_ENTRIES[: 2 * len(body.model.axes)]
-    for tensor in body.model.shown(gradient, value, stress):
+    for tensor in body.shown(gradient, value, stress):
         values += [tensor[tuple(map("xyz".index, entry))] for entry in entries]
     return dict(zip(point_names(body.model.axes), values, strict=True))
 
 
 def in_cell(body: Body, u: Expr, v: Expr) -> dict[str, Expr]:
     strain, stress = body.strain(u), body.stress(u, v)
-    report = dict(zip(("strain", "stress"), body.model.shown(ufl.grad(u), u, stress), strict=True))
+    report = dict(zip(("strain", "stress"), body.shown(ufl.grad(u), u, stress), strict=True))
     if body.model.axes:
         report |= {"strain_measure": norm(body.law.measure(strain)), "stress_measure": norm(stress)}
     elif body.cracks:
@@ -71,6 +72,12 @@ def in_cell(body: Body, u: Expr, v: Expr) -> dict[str, Expr]:
         "kinetic_energy_density": body.kinetic_density(v),
         "stored_energy_density": body.law.energy(strain),
     }
+
+
+def stress_in_mesh(body: Body, u: Expr, v: Expr) -> list[Expr]:
+    """The stress's entries along the mesh's axes, row by row: those that give a traction."""
+    stress = body.shown(ufl.grad(u), u, body.stress(u, v))[1]
+    return [stress[index] for index in np.ndindex(ufl.grad(u).ufl_shape)]
 
 
 def nearness_to_strength(body: Body, u: Expr) -> list[Expr]:

@@ -31,6 +31,8 @@ class Scheme:
     """Whether its weights hold the viscosity. If not, each level's rate is in its strain."""
     acceleration_lag: float = 0.0
     """How far, in steps, the acceleration that is solved for lies before the new level."""
+    backward: Expr = 0
+    """It is 1 in a step of backward Euler, in which every weight is the new level's."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class StepForms:
     a: Expr
     test: Expr
     dashpot_weight: Expr
-    """The scheme's `load_weight`, as a constant."""
+    """The scheme's `load_weight` as a constant, or 1 in a backward step."""
     absorbing: ufl.Measure | None
 
     def implicit_strain(self) -> Expr:

@@ -1,6 +1,7 @@
 """Which part of a strain cannot break the material, and is carried by closed cracks.
 
 Each split gives half the gradient of that part's square, by the strain vector of a model.
+In plane stress it also says how a damaged plate's thickness changes, for stress_zz to stay 0.
 """
 
 import math
@@ -40,6 +41,28 @@ def spectral(model: Model, strain: Expr) -> Expr:
 SPLITS: dict[str, Callable[[Model, Expr], Expr]] = {
     split.__name__: split for split in (volumetric, spectral, none)
 }
+
+
+def volumetric_thickness(poisson: Expr, area: Expr, kept: Expr) -> Expr:
+    """The strain_zz of least energy.
+
+    `area` is strain_xx + strain_yy, and `kept` the share of its stiffness that the open part keeps.
+    """
+    bulk = 1 / (3 - 6 * poisson)
+    shear = ufl.conditional(ufl.lt(area, 0), kept, 1) / (3 + 3 * poisson)
+    return area * (shear - bulk) / (2 * shear + bulk)
+
+
+def spectral_thickness(poisson: Expr, area: Expr, kept: Expr) -> Expr:
+    """Likewise. The volume changes as the area does, and the thickness the other way."""
+    shrinks = ufl.lt(area, 0)
+    of_volume = poisson * ufl.conditional(shrinks, 1, kept)
+    of_thickness = (1 - 2 * poisson) * ufl.conditional(shrinks, kept, 1)
+    return -area * of_volume / (of_volume + of_thickness + TINY)
+
+
+THICKNESSES = {"volumetric": volumetric_thickness, "spectral": spectral_thickness}
+"""With no split, all stiffnesses fall alike, so the thickness is the sound plate's."""
 
 
 def _negative(value: Expr) -> Expr:

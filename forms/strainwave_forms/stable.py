@@ -24,17 +24,19 @@ SHOCK_WIDTH = 8
 """The most nodes over which a front is spread while it counts as a shock."""
 
 
-def stable(excess: Expr, lead: Expr | None) -> Scheme:
+def stable(excess: Expr, lead: Expr | None, backward: Expr) -> Scheme:
     """The scheme with theta = 1/2 + excess. `lead` is the viscosity over the step, if there is one.
 
     A viscous stress is the law at the midpoint's strain + viscosity * rate, which lies 1/2 + lead
     of the way to the new strain. If that falls short of it, the stress is interpolated instead, so
     that the new strain still meets the limit. Viscosity takes the place of as much of the excess.
+    Where `backward` is 1, the new level takes the midpoint's place.
     """
-    reach, weight = 1, 1 / 2 + excess
+    centre = (1 + backward) / 2
+    reach, weight = 1, centre + excess
     if lead is not None:
-        reach = ufl.max_value(1 / 2 + lead, 1)
-        weight = (1 / 2 + ufl.max_value(excess, lead)) / reach
+        reach = ufl.max_value(centre + lead, 1)
+        weight = (centre + ufl.max_value(excess, lead)) / reach
     return Scheme(
         displacement_weight=1 / 2,
         velocity_weight=1.0,
@@ -44,6 +46,7 @@ def stable(excess: Expr, lead: Expr | None) -> Scheme:
         work_weight=weight,
         is_midpoint=True,
         acceleration_lag=1 / 2,
+        backward=backward,
     )
 
 

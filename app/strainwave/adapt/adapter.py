@@ -9,6 +9,7 @@ from strainwave.adapt.margin import widened
 from strainwave.adapt.meshes import Meshes
 from strainwave.adapt.transfer import Snapshot, Transfer
 from strainwave.case.model import Case
+from strainwave.errors import CaseError
 from strainwave.fracture.seeds import damage_between_vertices
 from strainwave.fracture.zone import crack_zone
 from strainwave.measure.energy import Energies
@@ -16,6 +17,7 @@ from strainwave.mesh.build import check_size
 from strainwave.mesh.domain import Domain
 from strainwave.mesh.forest import Forest
 from strainwave.mesh.leaves import Leaves, depth
+from strainwave.mesh.widths import SIMPLICES
 from strainwave.parallel import Floats, Indices, anywhere, sent, total
 from strainwave.problem.boundary import placed_conditions
 from strainwave.problem.level import Level, Memory
@@ -45,6 +47,10 @@ class Adapter(Meshes):
 
     def __init__(self, case: Case, base: Domain, memory: Memory, halvings: int) -> None:
         assert case.adapt and not halvings
+        if base.mesh.basix_cell() not in SIMPLICES:
+            raise CaseError(
+                "adapt.levels: only intervals and triangles adapt. Mesh the body with triangles."
+            )
         self._case, self._settings, self._dim = case, case.adapt, base.dim
         self._memory, self._reviews = memory, memory.record(_Reviews)
         self._forest, self._courses = Forest(base), courses_of(case, base)

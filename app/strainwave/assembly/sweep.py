@@ -51,7 +51,7 @@ def sweep(
     function = parts.in_numbers([*np.flatnonzero(varies), *np.flatnonzero(~varies)])
     if extract_constants(function) or len(extract_coefficients(function)) > 1:
         return general_sweep(assembler, form, sums, maxima, rule)
-    table = space.element.basix_element.tabulate(1, rule.exact_points)[..., 0]
+    table = space.element.basix_element.tabulate(1, rule.points)[..., 0]
     stencils = np.roll(table, -1, axis=0)[: dim + _uses_value(parts.outputs, u)]
     shapes = _shapes(assembler, rule)
     sizes = {"dim": dim, "block": block, "shapes": shapes.shape[1]}
@@ -113,7 +113,7 @@ def _shapes(assembler: Assembler, rule: Rule) -> Floats:
     """The inverse Jacobian and the volume: once for each cell, if no cell is distorted."""
     mesh = assembler.mesh
     entries = [*entries_of(ufl.JacobianInverse(mesh)), abs(ufl.JacobianDeterminant(mesh))]
-    shapes = assembler.values(entries, rule.exact_points)()
+    shapes = assembler.values(entries, rule.points)()
     scale = np.abs(shapes[..., :-1]).max(axis=(1, 2))
     undistorted = np.ptp(shapes[..., :-1], axis=1).max(axis=1) <= 1e-12 * scale
     return shapes[:, :1] if undistorted.all() else shapes

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from strainwave.case.fields import BadKey, Pair, Positive, Table, Value
+from strainwave.case.fields import BadKey, OneOrMore, Pair, Positive, Table, Value
 
 
 class Fracture(Table):
@@ -17,6 +17,7 @@ class Fracture(Table):
     split: Literal["volumetric", "spectral", "none"] = "volumetric"
     cracks: Annotated[tuple[tuple[Pair, Pair], ...], Field(max_length=10_000)] = ()
     damage: Value = 0.0
+    intact: Annotated[tuple[str, ...], OneOrMore] = ()
 
     @field_validator("cracks", mode="before")
     @classmethod

@@ -9,7 +9,8 @@ import ufl
 
 from strainwave.mesh.geometry import centre
 from strainwave.mesh.leaves import depth
-from strainwave.parallel import Floats, anywhere, largest, warn
+from strainwave.parallel import Floats, Mask, anywhere, largest, summed, warn
+from strainwave.problem.boundary import held_facets
 from strainwave.problem.level import Memory
 from strainwave.problem.problem import Problem
 from strainwave_forms.cells import squared_width
@@ -18,6 +19,10 @@ from strainwave_forms.reports import uniform_damage
 FEWEST_CELLS = 2
 """In one length."""
 SAMPLED_CELLS, BROKEN = 500, 0.9
+DAMAGED, RUNS_ALONG = 0.1, 0.6
+"""A crack runs along a boundary if this share of its damaged vertices are broken.
+
+Where one crosses it, on cells of half the length, the share is under 0.4."""
 
 
 @dataclass
@@ -58,6 +63,7 @@ class Advice:
         widest = largest(self._comm, self._widths[1][broke[problem.cell_dofs.T].any(axis=0)])
         self._cracked.widest_broken = max(self._cracked.widest_broken, widest)
         self._check(widest, "cells that a crack has reached")
+        _check_grips(problem, broke)
 
     def _check(self, width: float, which: str) -> None:
         assert self._cracks
@@ -74,6 +80,28 @@ class Advice:
             f"or more, and bends cracks along the mesh. Make cells smaller than "
             f"{self._length / FEWEST_CELLS:.3g}, as by adapt.levels, or the length larger.",
         )
+
+
+def _check_grips(problem: Problem, broke: Mask) -> None:
+    """Warn of a crack that grows along a held boundary. `broke` marks the newly broken nodes."""
+    fracture, damage, domain = problem.case.fracture, problem.damage, problem.domain
+    assert fracture and damage
+    if fracture.given("intact") and not fracture.intact:
+        return
+    is_own = np.arange(damage.nodes.count) < damage.space.dofmap.index_map.size_local
+    is_new = damage.read(broke.astype(np.float64)) > 0
+    for name, facets in held_facets(problem.case, domain).items():
+        on_it = damage.nodes.on_facets(domain.boundary[facets]) & is_own
+        values = damage.now.array[on_it]
+        counts = [is_new[on_it].sum(), (values > BROKEN).sum(), (values > DAMAGED).sum()]
+        new, broken, damaged = summed(problem.comm, counts)
+        if new and broken > RUNS_ALONG * damaged:
+            domain.warn_once(
+                f"boundary.{name}: a crack runs along this held boundary. Only half of its band is "
+                "in the body, so it costs half the toughness. If this is a grip, add "
+                f'"{name}" to fracture.intact. If it is a plane of symmetry, that is right, and '
+                "fracture.intact = [] says so."
+            )
 
 
 def in_words(facts: dict[str, Any]) -> dict[str, str]:

@@ -115,14 +115,14 @@ class Growth:
             if sweep == 0 and self._problem.case.analysis != "dynamic":
                 # Uniform damage is an equilibrium too, though an unstable one.
                 now += (now - least) * self._nudge
-            np.clip(acceleration.next(given, now.copy()), least, 1.0, out=now)
+            np.clip(acceleration.next(given, now.copy()), least, self._damage.most, out=now)
         return self.reject(Outcome.FAILED)
 
     def relieve(self, solve: Callable[[], bool]) -> bool:
         """Find some damage that has an equilibrium, when the old one cannot stretch so far."""
         for relief in (0.0,) * self.goes_on + RELIEFS:
             self._start()
-            self._damage.now.array[:] += relief * (1 - self._damage.now.array)
+            self._damage.now.array[:] += relief * (self._damage.most - self._damage.now.array)
             if solve():
                 return True
         self.reject(Outcome.FAILED)
@@ -145,8 +145,9 @@ class Growth:
         return outcome
 
     def _start(self) -> None:
-        expected = self._damage.read(self._expected)
-        np.minimum(self._damage.before.array + expected, 1.0, out=self._damage.now.array)
+        damage = self._damage
+        expected = damage.before.array + damage.read(self._expected)
+        np.minimum(expected, damage.most, out=damage.now.array)
 
     def _judge(self, may_shorten: bool) -> Outcome:
         now = self._damage.now.array

@@ -8,6 +8,7 @@ import numpy as np
 from strainwave.errors import CaseError
 from strainwave.mesh.domain import facet_vertices
 from strainwave.parallel import Floats, Mask, anywhere, largest
+from strainwave.problem.boundary import held_facets
 from strainwave.problem.problem import Problem
 
 HAIR = 1e-6
@@ -37,6 +38,7 @@ def seed_damage(problem: Problem) -> None:
             )
         values[broken] = 1.0
     damage.nodes.share_maximum(values)
+    np.minimum(values, damage.most, out=values)
     problem.keep_damage()
 
 
@@ -69,7 +71,8 @@ def warn_of_lost_damage(problem: Problem) -> None:
 def _broken_by(segment: Floats, problem: Problem, points: Floats) -> Mask:
     """The vertices of the row of cells that it cuts. Only a whole row can open freely.
 
-    Along a boundary or a cut, which is open already, they are the vertices on it.
+    Along a free boundary or a cut, which is open already, they are the vertices on it.
+    Along a held boundary, the row is the one that touches it.
     """
     damage, domain = problem.damage, problem.domain
     assert damage
@@ -92,10 +95,14 @@ def _broken_by(segment: Floats, problem: Problem, points: Floats) -> Mask:
     hairs = np.zeros(len(points))
     np.maximum.at(hairs, np.concatenate([first, second]), HAIR * np.tile(widths, 2))
     on_line = np.abs(across) <= hairs
-    marks = np.zeros((len(points), 2))
-    marks[facets, 0], marks[facets[on_line[facets].all(axis=1)], 1] = 1.0, 1.0
+    is_face = on_line[facets].all(axis=1)
+    is_torn = is_face & (np.abs(along[facets].mean(axis=1) - length / 2) < length / 2)
+    is_torn &= sum(held_facets(problem.case, domain).values(), 0 * is_face) > 0
+    marks = np.zeros((len(points), 3))
+    for column, chosen in zip(marks.T, (facets, facets[is_face], facets[is_torn]), strict=True):
+        column[chosen] = 1.0
     damage.nodes.share_maximum(marks)
-    on_boundary, on_face = marks.T > 0
+    on_boundary, on_face, on_grip = marks.T > 0
 
     across = np.where(on_line, 0.0, across)
     cut = ((across[first] > 0) != (across[second] > 0)) & ~(on_face[first] | on_face[second])
@@ -104,6 +111,8 @@ def _broken_by(segment: Floats, problem: Problem, points: Floats) -> Mask:
     crossing = np.abs(along[first] + share * (along[second] - along[first]) - length / 2)
     beyond = np.abs(along - length / 2) - length / 2
     broken = on_face & (beyond <= hairs)
+    row = damage.cell_dofs[on_grip[damage.cell_dofs].any(axis=1)]
+    broken[row[beyond[row] < 0.6 * np.ptp(along[row], axis=1, keepdims=True)]] = True
     for ends in (first, second):
         reaches = crossing <= length / 2 + np.where(length < widths, widths / 2, HAIR * widths)
         broken[ends[reaches & (on_boundary[ends] | (beyond[ends] < 0.6 * widths))]] = True

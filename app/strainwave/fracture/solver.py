@@ -26,12 +26,13 @@ class DamageSolver:
         )
         assert damage
         self._comm, self._field, self._residual = comm, damage.now, Field(damage.space)
+        self._start = start = Field(damage.space)
         self._owned, self._is_linear = damage.space.dofmap.index_map.size_local, problem.is_linear
         self._matrix = Matrix(damage.space, np.zeros(damage.nodes.count, dtype=bool), comm)
         field, test, scale = damage.now, ufl.TestFunction(damage.space), assembler.constant(1.0)
 
         def residual() -> ufl.Form:
-            return scale * body.damage_balance(u, test)
+            return scale * body.damage_balance(u, test, start)
 
         def jacobian() -> ufl.Form:
             return ufl.derivative(residual(), field, ufl.TrialFunction(field.function_space))
@@ -46,7 +47,8 @@ class DamageSolver:
 
         keep, matrix = problem.keep, problem.keep(self._matrix.petsc)
         self._x, f, *self._bounds = (keep(matrix.createVecRight()) for _ in range(4))
-        self._bounds[1].set(1.0)
+        self._most = damage.most
+        self._bounds[1].array_w[:] = damage.most[: self._owned]
         self._snes = snes = keep(PETSc.SNES().create(comm))
         snes.setType("vinewtonrsls")
         snes.setFunction(self._evaluate, f)
@@ -60,7 +62,8 @@ class DamageSolver:
 
     def solve(self, least: Floats) -> bool:
         """From the present damage, at which the strain must be admissible. On failure it stays."""
-        start = self._field.array.copy()
+        start = self._start.array
+        start[:] = self._field.array
         self._bounds[0].array_w[:] = least[: self._owned]
         self._snes.setVariableBounds(*self._bounds)
         # A whole step towards less damage may strain the material past its limit.
@@ -73,7 +76,7 @@ class DamageSolver:
                 raise (error.__cause__ or error) from None
             if self._snes.getConvergedReason() > 0:
                 self._take(self._x)
-                np.clip(self._field.array, least, 1.0, out=self._field.array)
+                np.clip(self._field.array, least, self._most, out=self._field.array)
                 return True
         self._field.array[:] = start
         return False

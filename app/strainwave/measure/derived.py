@@ -7,6 +7,7 @@ import ufl
 from dolfinx import fem
 
 from strainwave.measure.pointwise import LawAtPoints
+from strainwave.mesh.axis import axis_tolerance
 from strainwave.mesh.geometry import centre, tabulate
 from strainwave.mesh.points import place
 from strainwave.parallel import Floats, Indices, reduce
@@ -63,6 +64,9 @@ class PointValues:
         self._dofs = count * self._nodes[:, None] + np.arange(count)[:, None]
         geometry = tabulate(problem.domain.coordinate_element, nudged)[0]
         nodes = problem.domain.points[problem.domain.cell_nodes[cells]]
+        if problem.body.model.has_axis:
+            # The hoop strain divides by the radius, which must vanish where u_x does.
+            nodes[..., 0] *= nodes[..., 0] > axis_tolerance(problem.domain)
         self._law = LawAtPoints(problem, self._cells, np.einsum("pn,pnd->pd", geometry, nodes))
 
         # Probes are read at every step, so all arrays and views are made once.

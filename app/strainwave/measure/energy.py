@@ -23,6 +23,10 @@ class Measured(NamedTuple):
     saturation: float
     fracture: float
 
+    @property
+    def energy(self) -> float:
+        return self.kinetic + self.stored + self.fracture
+
 
 class Energies:
     """Measures a level, and in the same pass the named tuples of integrands that `records` give."""

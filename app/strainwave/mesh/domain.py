@@ -128,8 +128,10 @@ class Domain:
         """Coordinates of each boundary facet's corners, shaped (facets, corners, dim)."""
         return self.points[self.boundary_nodes()]
 
-    def facets_of(self, name: str) -> Mask:
-        key, flaws = f"boundary.{name}", self.notes.flaws
+    def facets_of(self, name: str, key: str = "") -> Mask:
+        """`key` names it in messages, if it is not a boundary's own table."""
+        key = key or f"boundary.{name}"
+        flaws = self.notes.flaws
         name = self.notes.facet_synonyms.get(name, name)
         if name not in self.facet_groups:
             missing = f"no such boundary. {suggest(name, self.facet_groups)}"

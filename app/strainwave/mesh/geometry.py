@@ -33,6 +33,19 @@ def tabulate(element: Element, points: Floats) -> Floats:
     return element.tabulate(1, np.ascontiguousarray(points))[..., 0]
 
 
+def fitted_at(
+    places: Floats, cell: basix.CellType, degree: int, rule: tuple[Floats, Floats]
+) -> Floats:
+    """The matrix from values at a rule's points to their best polynomial's values at `places`."""
+    points, weights = rule
+    at_places, at_points = (
+        basix.tabulate_polynomials(basix.PolynomialType.legendre, cell, degree, x)
+        for x in (places, points)
+    )
+    # The polynomials are orthonormal, so this is the L2 projection.
+    return at_places.T @ (at_points * weights)
+
+
 def pull_back(element: Element, nodes: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
     """For each point and its cell or facet, the nearest reference point, by Newton's method.
 

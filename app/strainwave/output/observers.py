@@ -28,6 +28,7 @@ class Observers:
         self.headers["history.csv"] += ["fracture"] * bool(problem.damage)
         self._has_travel = bool(problem.damage) or simulation.case.analysis == "quasi-static"
         self.headers["history.csv"] += [f"U{name[1:]}" for name in forces] * self._has_travel
+        self._strain = values.index("strain")
         self._contours = [contour_integral(problem, *item) for item in output.j_integral.items()]
         self.fields = Fields(simulation)
         self._probes = None
@@ -62,13 +63,18 @@ class Observers:
         if self._reactions and self._has_travel:
             history += self._reactions.displacements()
         rows = {"history.csv": [history]}
+        strains = [level.max_strain]
         if self._probes:
-            values = self._probes(level.acceleration_lag).take(self._order)
-            rows["probes.csv"] = [[level.t, *values.tolist()]]
-        if self._lines and (level.is_frame or simulation.finished):
-            rows["lines.csv"] = [
-                [name, level.t, *row]
-                for name, (places, sample) in self._lines.items()
-                for row in np.hstack([places, sample(level.acceleration_lag)]).tolist()
-            ]
+            values = self._probes(level.acceleration_lag)
+            rows["probes.csv"] = [[level.t, *values.take(self._order).tolist()]]
+            strains += values[:, self._strain].tolist()
+        if level.is_frame or simulation.finished:
+            for name, (places, sample) in self._lines.items():
+                values = sample(level.acceleration_lag)
+                table = np.hstack([places, values]).tolist()
+                rows.setdefault("lines.csv", []).extend([name, level.t, *row] for row in table)
+                strains += values[:, self._strain].tolist()
+        # The strain can be larger at a reported point than at any quadrature point.
+        history[HISTORY.index("max_strain")] = max_strain = max(map(abs, strains))
+        level.peak_strain = max(level.peak_strain, max_strain)
         return rows

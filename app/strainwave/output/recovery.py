@@ -1,9 +1,9 @@
 """Fields that are known at quadrature points, as continuous fields at the nodes of a frame."""
 
-import basix
 import numpy as np
 from dolfinx import fem, la
 
+from strainwave.mesh.geometry import fitted_at
 from strainwave.output.grid import equally_spaced
 from strainwave.parallel import Floats
 
@@ -19,13 +19,8 @@ class Recovery:
         from scipy import sparse  # It is slow to load, and linear elements do not need it.
 
         element, topology = space.element.basix_element, space.mesh.topology
-        shape, (points, weights) = element.cell_type, rule
-        at_nodes, at_points = (
-            basix.tabulate_polynomials(basix.PolynomialType.legendre, shape, element.degree - 1, x)
-            for x in (equally_spaced(shape, element.degree).points, points)
-        )
-        # The polynomials are orthonormal, so this is the L2 projection.
-        self._fit = at_nodes.T @ (at_points * weights)
+        places = equally_spaced(element.cell_type, element.degree).points
+        self._fit = fitted_at(places, element.cell_type, element.degree - 1, rule)
         self._map = space.dofmap.index_map
         nodes = space.dofmap.list[: topology.index_map(topology.dim).size_local].ravel()
         self._gather = sparse.csr_array(

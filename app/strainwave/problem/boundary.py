@@ -30,6 +30,15 @@ def placed_conditions(case: Case, domain: Domain) -> list[tuple[str, Boundary, M
     return [(key, condition, mask) for (key, _, condition), mask in pairs]
 
 
+def held_facets(case: Case, domain: Domain) -> dict[str, Mask]:
+    """For each boundary that is held in any direction, its mask over the domain's boundary."""
+    held: dict[str, Mask] = {}
+    for (_, name, condition), mask in zip(_conditions_of(case), domain.parts, strict=True):
+        if condition.holds:
+            held[name] = mask | held.get(name, False)
+    return held
+
+
 def with_parts(domain: Domain, case: Case) -> Domain:
     """The domain, knowing the facets of each condition. `where` is tested at their midpoints."""
     assembler = Assembler(domain.mesh, case.solver.assembler == "fast")

@@ -10,7 +10,9 @@ from ufl.classes import Conditional
 
 from strainwave.case.material import LOSSES, MATERIAL_NAMES
 from strainwave.errors import CaseError, not_finite
+from strainwave.mesh.axis import axis_tolerance
 from strainwave.parallel import Floats, warn
+from strainwave.problem.own_law import warn_if_sign_is_lost
 from strainwave.problem.problem import Problem
 from strainwave_forms.algebra import TINY, Expr, norm
 
@@ -71,11 +73,13 @@ def check_material(problem: Problem) -> None:
         _require(problem, ufl.lt(abs(stress), 1e-30 * slope), stress, "stress", "0 at zero strain")
         strain.value[0] = -10 * TINY
         _require(problem, rises, slope, "stress", "rising in compression too (try abs(strain))")
+        if problem.data.axes:
+            warn_if_sign_is_lost(problem)
 
 
 def _check_solid(problem: Problem) -> None:
     properties, model, degree = problem.properties, problem.body.model, problem.degree
-    if model.has_axis and (least := problem.domain.box[0, 0]) < -1e-9 * problem.domain.size:
+    if model.has_axis and (least := problem.domain.box[0, 0]) < -axis_tolerance(problem.domain):
         raise CaseError(f"mesh: x is the radius, but goes down to {least:g}. Mesh only x >= 0.")
     poisson = properties["poisson"]
     _require(

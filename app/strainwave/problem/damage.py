@@ -3,6 +3,8 @@
 So its bounds at the vertices hold everywhere.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from strainwave.assembly.assembler import Assembler
@@ -18,10 +20,15 @@ class Damage:
     A run's state holds such fields at the displacement's nodes, as it does all others.
     """
 
-    def __init__(self, assembler: Assembler, nodes: Nodes) -> None:
+    def __init__(self, assembler: Assembler, nodes: Nodes, intact: Sequence[str]) -> None:
         self.space = assembler.space(1)
         self.now, self.before = Field(self.space), Field(self.space)
         self.nodes = Nodes(nodes.domain, self.space, assembler, nodes.keep)
+        self.most = np.ones(self.nodes.count)
+        """Its upper bound, which is 0 on the boundaries that stay `intact`."""
+        for name in intact:
+            facets = nodes.domain.boundary[nodes.domain.facets_of(name, "fracture.intact")]
+            self.most[self.nodes.on_facets(facets)] = 0.0
         self.cell_dofs = self.space.dofmap.list[: len(assembler.cells)]
         theirs, ours, element = nodes.space.dofmap.list, self.space.dofmap.list, nodes.space.element
         self._vertices = np.empty(self.nodes.count, dtype=np.int64)
@@ -38,4 +45,4 @@ class Damage:
         at_nodes[self._vertices] = values
 
     def read(self, at_nodes: Floats) -> Floats:
-        return at_nodes[self._vertices].clip(0, 1)
+        return at_nodes[self._vertices].clip(0, self.most)

@@ -10,11 +10,15 @@ from strainwave.case.fields import is_free, is_zero
 from strainwave.case.model import Case
 from strainwave.data.courses import Courses
 from strainwave.data.symbols import Data
+from strainwave.mesh.axis import axis_tolerance
 from strainwave.mesh.domain import Domain
 from strainwave.parallel import Floats, Indices
 from strainwave.problem.boundary import placed_conditions
 from strainwave.problem.nodes import Nodes
 from strainwave.problem.prescribed import Prescribed, prescribed
+
+AXIS = "the axis"
+"""The key of the constraint that keeps a body of revolution closed."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,9 @@ class Constraint:
     dofs: Indices
     moves: bool
     datum: Prescribed
+    component: int
+    facets: Indices
+    """Rows of (cell, local facet). The axis has none."""
 
     @property
     def name(self) -> str:
@@ -41,22 +48,25 @@ class Dirichlet:
     ) -> None:
         self.each: list[Constraint] = []
 
-        def hold(key: str, order: int, value: Any, held: Indices, component: int) -> None:
+        def hold(
+            key: str, order: int, value: Any, held: Indices, component: int, facets: Indices
+        ) -> None:
             datum = prescribed(key, value, held, nodes, data, courses)
             moves = datum.varies or order == 2 or (order == 1 and not is_zero(value))
-            self.each.append(
-                Constraint(key, order, held * nodes.components + component, moves, datum)
-            )
+            dofs = held * nodes.components + component
+            self.each.append(Constraint(key, order, dofs, moves, datum, component, facets))
 
         for key, condition, mask in placed_conditions(case, domain):
             if condition.holds:
-                held = np.flatnonzero(nodes.on_facets(domain.boundary[mask]))
+                facets = domain.boundary[mask]
+                held = np.flatnonzero(nodes.on_facets(facets))
                 for component, value in enumerate(data.entries(key, condition.value)):
                     if not (data.axes and is_free(value)):
-                        hold(key, MOTIONS.index(condition.kind), value, held, component)
+                        hold(key, MOTIONS.index(condition.kind), value, held, component, facets)
         if case.model_type.has_axis:
             radii = nodes.space.tabulate_dof_coordinates()[:, 0]
-            hold("the axis", 0, 0.0, np.flatnonzero(radii <= 1e-9 * domain.box[1, 0]), 0)
+            on_axis = np.flatnonzero(radii <= axis_tolerance(domain))
+            hold(AXIS, 0, 0.0, on_axis, 0, domain.boundary[:0])
         self.mask = nodes.zeros() > 0
         for constraint in self.each:
             self.mask[constraint.dofs] = True

@@ -4,6 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
+import basix
 import numpy as np
 import ufl
 from ufl.algorithms.analysis import extract_type
@@ -16,16 +17,20 @@ from strainwave.case.model import Case
 from strainwave.data.symbols import Data
 from strainwave.errors import CaseError
 from strainwave.mesh.domain import Domain
-from strainwave.mesh.widths import SIMPLICES
+from strainwave.mesh.widths import SIMPLICES, jacobians
 from strainwave.parallel import anywhere
 from strainwave.problem.damage import Damage
 from strainwave_forms.algebra import Expr
 from strainwave_forms.balance import Body
+from strainwave_forms.cells import tested_at
 from strainwave_forms.damage import POWERS, Cracks, Damaged
 from strainwave_forms.laws import FormulaLaw, Law, Linear, Piecewise, StrainLimiting, select
-from strainwave_forms.splits import SPLITS
+from strainwave_forms.models.plane_stress import PlaneStress
+from strainwave_forms.splits import SPLITS, THICKNESSES
 
 DIRECTION = ("fibre.direction_x", "fibre.direction_y", "fibre.direction_z")
+INWARDS = 1e-3
+"""The share of the way to a cell's centre that clears the rounding of a mesh file's coordinates."""
 
 
 def build_body(
@@ -35,8 +40,10 @@ def build_body(
     materials = case.material.regions()
     fibres = any(material.fibre for material in materials.values())
     optional = [name for name in LOSSES if case.material.has(name)] + ["toughness"] * bool(damage)
+    inside = _just_inside(domain, assembler, data.x) if rule.is_nodal else None
     regions = [
-        _region(key, material, data, fibres, optional) for key, material in materials.items()
+        _region(key, material, data, fibres, optional, inside)
+        for key, material in materials.items()
     ]
     law, properties = regions[0]
     if case.material.groups:
@@ -45,7 +52,7 @@ def build_body(
         properties = {name: select(number, [p[name] for _, p in regions]) for name in properties}
     elastic = {"poisson": properties["poisson"]} if data.axes else {}
     if fibres:
-        elastic["fibre_share"] = properties["fibre.modulus"] / properties["modulus"]
+        elastic["fibre_share"] = properties["fibre.modulus"] / properties["slope"]
         elastic["fibre_direction"] = ufl.as_vector([properties[name] for name in DIRECTION])
 
     model = case.model_type(data.x, elastic)
@@ -53,7 +60,11 @@ def build_body(
     rest = data.constant(np.zeros(len(model.strain(like))))
     cracks = None
     if damage and (fracture := case.fracture):
-        law = Damaged(law, damage.now, damage.before, partial(SPLITS[fracture.split], model), rest)
+        closed = partial(SPLITS[fracture.split], model)
+        thickening = None
+        if isinstance(model, PlaneStress) and fracture.split in THICKNESSES:
+            thickening = partial(model.thickening, THICKNESSES[fracture.split])
+        law = Damaged(law, damage.now, damage.before, closed, rest, thickening)
         cracks = Cracks(
             properties["toughness"], data.constant(fracture.length), POWERS[fracture.model]
         )
@@ -83,13 +94,39 @@ def stress_rule(case: Case, domain: Domain) -> Rule:
                 f"time.scheme: a {cell.name} has a lumped mass only at degree 1. Use "
                 'quadrilaterals or hexahedra, mesh.degree = 1, or the "stable" scheme.'
             )
-        if degree > 1 or cell not in SIMPLICES:
+        if _may_use_nodes(case, domain):
             return nodal_rule(cell, degree)
     return gauss_rule(cell, 2 * degree - 2 if domain.is_affine else 2 * degree)
 
 
+def _may_use_nodes(case: Case, domain: Domain) -> bool:
+    """Whether Lobatto's rule saves work, and still carries a uniform stress exactly.
+
+    It gives an axis no weight, and at degree 1 it misses the twist of a hexahedron's faces.
+    """
+    if case.model_type.has_axis:
+        return False
+    if case.mesh.degree > 1:
+        return True
+    cell = domain.mesh.basix_cell()
+    return cell not in SIMPLICES and (domain.dim == 2 or _are_parallelepipeds(domain))
+
+
+def _are_parallelepipeds(domain: Domain) -> bool:
+    corners = jacobians(domain, slice(None), basix.geometry(domain.mesh.basix_cell()))
+    twists = np.ptp(corners, axis=1).max(axis=(1, 2))
+    return not anywhere(domain.comm, (twists > 1e-6 * np.abs(corners).max(axis=(1, 2, 3))).any())
+
+
+def _just_inside(domain: Domain, assembler: Assembler, x: Expr) -> Expr:
+    """Where a point on a cell's edge finds its own side of a jump in the material."""
+    centres = assembler.cell_function((domain.dim,))
+    centres.array.reshape(-1, domain.dim)[assembler.cells] = domain.centres(assembler.cells)
+    return x + INWARDS * (centres - x)
+
+
 def _region(
-    key: str, material: Material, data: Data, fibres: bool, optional: list[str]
+    key: str, material: Material, data: Data, fibres: bool, optional: list[str], inside: Expr | None
 ) -> tuple[Law, dict[str, Expr]]:
     given: dict[str, Any] = {name: getattr(material, name) for name in MATERIAL_NAMES}
     if data.axes:
@@ -104,6 +141,7 @@ def _region(
         given |= dict(zip(DIRECTION, [*direction, 0.0, 0.0], strict=False))
     names = {name: data.expression(f"{key}.{name}", value) for name, value in given.items()}
     for name, value in names.items():
+        names[name] = _sided(value, data.x, inside)
         if data.varies_in_time(value):
             raise CaseError(f"{key}.{name}: a material cannot change in time. Do not use t.")
         if extract_type(value, ufl.classes.Grad):
@@ -118,8 +156,20 @@ def _region(
         law = StrainLimiting(names["modulus"], names["beta"], gamma)
     else:
         symbols = {name: names[name] for name in MATERIAL_NAMES}
-        law = FormulaLaw(data.curve(f"{key}.stress", material.stress, symbols))
+        curve = data.curve(f"{key}.stress", material.stress, symbols)
+        x = data.x
+        law = FormulaLaw(lambda strain: _sided(curve(strain), x, inside))
+    if fibres:
+        # A law of the user's need not use `modulus`.
+        has_own_law = material.stress is not None
+        names["slope"] = (
+            law.tangent(data.constant(np.zeros(1))) if has_own_law else names["modulus"]
+        )
     return law, names
+
+
+def _sided(value: Expr, x: Expr, inside: Expr | None) -> Expr:
+    return value if inside is None else tested_at(value, x, inside)
 
 
 def _region_numbers(case: Case, domain: Domain, assembler: Assembler) -> Field:

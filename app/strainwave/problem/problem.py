@@ -59,8 +59,9 @@ class Problem:
 
         self.data = Data(self.assembler, case.parameters, axes)
         self.rule = stress_rule(case, domain)
-        self.damage = Damage(self.assembler, self.nodes) if case.fracture else None
-        if self.damage:
+        self.damage: Damage | None = None
+        if case.fracture:
+            self.damage = Damage(self.assembler, self.nodes, case.fracture.intact)
             self.field("damage")
         self.body, self.properties = build_body(
             case, domain, self.assembler, self.data, self.rule, self.damage
@@ -179,9 +180,19 @@ class Problem:
 
     @cached_property
     def most_viscosity(self) -> float:
-        if (viscosity := self.body.viscosity) is None:
-            return 0.0
-        return self.summary(({}, {"most": viscosity}))()["most"]
+        return self._most(self.body.viscosity)
+
+    @cached_property
+    def most_drag(self) -> float:
+        return self._most(self.body.drag)
+
+    @property
+    def viscous_decay(self) -> float:
+        """About the rate at which viscosity slows the shortest wave."""
+        return self.most_viscosity and self.most_viscosity * (2 * self.scales.largest_rate) ** 2
+
+    def _most(self, value: Expr | None) -> float:
+        return 0.0 if value is None else self.summary(({}, {"most": value}))()["most"]
 
     def forget_scales(self) -> None:
         vars(self).pop("scales", None)

@@ -9,6 +9,7 @@ from strainwave.parallel import Floats, largest, most, summed
 from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem
 from strainwave_forms.algebra import Expr
+from strainwave_forms.increment import Increment, creep_loss
 
 SUDDEN, NOTICEABLE = 3, 0.01
 """At a kink the rate changes so many times faster than before, and by this share of the fastest."""
@@ -16,7 +17,6 @@ SUDDEN, NOTICEABLE = 3, 0.01
 
 @dataclass
 class _Crept:
-    viscous_power: float = 0.0
     farthest: float = 0.0
     """The largest norm of the displacement so far."""
     fastest: float = 0.0
@@ -27,11 +27,15 @@ class _Crept:
 
 class Creep:
     def __init__(self, problem: Problem, memory: Memory) -> None:
-        self._problem, self._crept, body = problem, memory.record(_Crept), problem.body
+        self._problem, self._crept = problem, memory.record(_Crept)
         self._gain, self._offset = problem.assembler.constant(0.0), problem.function()
         self._mean_v = problem.field("mean_v", problem.u.ufl_shape).reshape(-1)
-        u, v, self._is_kink = problem.u, problem.v, False
-        self._power = problem.summary(lambda: ({"power": body.viscous_power(u, v)}, {}))
+        self._is_kink = False
+        self._old_u, self._old_v = problem.function(), problem.function()
+        self._distrust = problem.assembler.constant(0.0)
+        levels = self._old_u, problem.u, self._old_v, problem.v
+        step = Increment(problem.body, *levels, dt=1, work_weight=self._distrust)
+        self._loss = problem.summary(lambda: ({"loss": creep_loss(step)}, {}))
 
     def rate_of(self, u: Expr) -> Expr:
         return self._gain * (u - self._problem.u) + self._offset
@@ -53,6 +57,11 @@ class Creep:
             self._extrapolate(dt, 0.0)
         return self._is_kink
 
+    def _has_held_kink(self, level: Level, dt: float) -> bool:
+        """Whether a boundary's velocity has jumped, which makes the old level's rate stale."""
+        lines = (line for each in self._problem.dirichlet.each for line in each.datum.timelines)
+        return not all(line.is_smooth(level.t - level.dt / 2, level.t + dt) for line in lines)
+
     def _extrapolate(self, dt: float, share: float) -> None:
         self._gain.value, self._offset.array[:] = (1 + share) / dt, -share * self._mean_v
 
@@ -61,9 +70,10 @@ class Creep:
         problem, crept, own = self._problem, self._crept, slice(self._problem.owned)
         moved = u - problem.u.array
         bend, self._mean_v[:] = (moved - dt * self._mean_v)[own], moved / dt
+        self._old_u.array[:], self._old_v.array[:] = problem.u.array, problem.v.array
         problem.u.array[:], problem.v.array[:] = u, self._gain.value * moved + self._offset.array
-        before, crept.viscous_power = crept.viscous_power, self._power()["power"]
-        loss = dt * (crept.viscous_power + (before if level.step else crept.viscous_power)) / 2
+        self._distrust.value = self._is_kink and self._has_held_kink(level, dt)
+        loss = max(self._loss()["loss"], 0.0)
         turn, speed = most(problem.comm, [np.abs(x).max(initial=0.0) for x in (bend, self._mean_v)])
         crept.fastest, crept.after_kink = (
             max(crept.fastest, speed),

@@ -50,7 +50,8 @@ class ExplicitStepper:
         self._dashpots = LumpedDashpots(problem, lightness) if absorbs else None
 
         drag = problem.body.drag
-        self._drag = None if drag is None else lumped_masses(problem, drag) * lightness
+        resistances = None if drag is None else lumped_masses(problem, drag)
+        self._drag = None if resistances is None else resistances * lightness
         drags = 0.0 if self._drag is None else largest(problem.comm, self._drag)
         self._drag_step = DRAG_SHARE / drags if drags else math.inf
         masses[problem.owned :] = 0.0
@@ -62,7 +63,8 @@ class ExplicitStepper:
         more = loads.last, loads.mean, loads.kick, self._drag
         heard = self._dashpots.elsewhere if self._dashpots else None
         self._kick = fuse(_kick, *old, *new, lightness, masses, *more, heard)
-        self._hold = fuse(_hold, held, *old[:2], *new, self._held_v, masses, self._reactions)
+        at_held = self._held_v, masses, self._reactions, resistances
+        self._hold = fuse(_hold, held, *old[:2], *new, *at_held)
 
     @property
     def rate(self) -> float:
@@ -120,8 +122,9 @@ class ExplicitStepper:
             self._dashpots.keep_old_level()
         change = self._held_v[held] - problem.v.array[held]
         passed = problem.loads.passed_on(start, end, problem.u.array, self._u.array)
-        (by_held,) = self._hold()
+        by_held, dragged = self._hold()
         kinetic, by_loads, absorbed, *loudness = self._kick(dt)
+        absorbed += dragged
         problem.a.array[held] = change / dt
         if self._dashpots:
             kinetic += self._dashpots.apply(dt / 2, self._masses)
@@ -173,7 +176,8 @@ class ExplicitStepper:
         level.max_strain, level.saturation = measured.max_strain, measured.saturation
         level.peak_strain = max(level.peak_strain, level.max_strain)
         self.limit.follow(measured.stiffening)
-        if self._dashpots and (level.saturation or self._problem.case.material.has_own_law):
+        has_changed = level.saturation or self._growth or self._problem.case.material.has_own_law
+        if self._dashpots and has_changed:
             self._dashpots.update()
 
 
@@ -183,14 +187,24 @@ def _drift(u: Any, v: Any, a: Any, new_u: Any, forces: Any, kick: Any, dt: Any) 
 
 
 def _hold(
-    held: Any, u: Any, v: Any, new_u: Any, forces: Any, new_v: Any, masses: Any, reactions: Any
+    held: Any,
+    u: Any,
+    v: Any,
+    new_u: Any,
+    forces: Any,
+    new_v: Any,
+    masses: Any,
+    reactions: Any,
+    resistances: Any,
 ) -> tuple:
-    """Sets the held velocities. Gives the work that their supports do."""
+    """Sets the held velocities. Gives the work of their supports, and what drag takes of it."""
     mass, before, after = masses[held], v[held], new_v[held]
-    work = (reactions[held] + forces[held]) * (new_u[held] - u[held]) * (mass > 0)
+    moved = (new_u[held] - u[held]) * (mass > 0)
+    dragged = (0.0 if resistances is None else resistances[held]) * (before + after) * moved
+    work = (reactions[held] + forces[held]) * moved + dragged
     work = work + mass * (after * after - before * before)
     v[held], reactions[held] = after, forces[held]
-    return ((work / 2).sum(),)
+    return (work / 2).sum(), (dragged / 2).sum()
 
 
 def _kick(

@@ -30,9 +30,11 @@ class HHT(Method):
     advice = 'HHT is stable for linear problems only: set time.scheme = "stable".'
     samples_loads = True
 
-    def __init__(self, problem: Problem, time: Time, memory: Memory, dt: Expr) -> None:
+    def __init__(
+        self, problem: Problem, time: Time, memory: Memory, dt: Expr, backward: Expr
+    ) -> None:
         self._problem, self._told = problem, memory.record(_Told)
-        scheme = hht(time.alpha, time.blend, problem.assembler.constant)
+        scheme = hht(time.alpha, time.blend, problem.assembler.constant, backward)
         self.trial = TrialLevel(problem, problem.body, scheme)
         self._step = self.trial.increment(dt)
 

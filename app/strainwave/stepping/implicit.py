@@ -20,6 +20,7 @@ from strainwave.parallel import Floats, summed
 from strainwave.problem.initial import solve_initial_acceleration
 from strainwave.problem.level import Level, Memory, Outcome
 from strainwave.problem.problem import Problem
+from strainwave.stepping.backward import BackwardSteps
 from strainwave.stepping.hht import HHT
 from strainwave.stepping.method import Method
 from strainwave.stepping.pace import Pace
@@ -42,7 +43,9 @@ class ImplicitStepper:
     def __init__(self, problem: Problem, time: Time, memory: Memory) -> None:
         self._problem, self._adaptive, assembler = problem, time.step is None, problem.assembler
         self._dt, self._largest = assembler.constant(1.0), memory.record(_Largest)
-        self._method: Method = METHODS[time.scheme](problem, time, memory, self._dt)
+        self._backward = BackwardSteps(problem, memory)
+        make_method = METHODS[time.scheme]
+        self._method: Method = make_method(problem, time, memory, self._dt, self._backward.switch)
         self._trial, self._pace = self._method.trial, Pace(problem, memory)
         self.advice, self.stable_step = self._method.advice, math.inf
         self.dispersion, self.shock_loss = self._method.dispersion, self._method.shock_loss
@@ -106,11 +109,13 @@ class ImplicitStepper:
     def step(self, level: Level, end: float) -> Outcome:
         method, measured, dt, last_dt = self._method, self._energies, end - level.t, level.dt
         self._dt.value = dt
-        self._trial.predict(level.t, end, level.acceleration_lag, method.backward)
+        is_backward = self._backward.choose(level, end)
+        self._trial.predict(level.t, end, level.acceleration_lag, is_backward)
         weight = method.prepare(dt, self._pace.speed)
         load = self._mean_load(level.t, end)
         lead = weight * self._problem.loads.smooth_change(level.t, end) if weight else None
-        known, self._iterations = self._known_loads(load, lead, level.t, end), 0
+        known = self._known_loads(load, lead, level.t, end, is_backward)
+        self._iterations = 0
         for tries in itertools.count():
             if (outcome := self._converge(known, dt, anew=not tries)) is not Outcome.DONE:
                 return outcome
@@ -119,12 +124,13 @@ class ImplicitStepper:
         if self._growth:
             self._growth.accept(dt)
         before = level.numerical
-        self._book_energy(level, end, load, lead)
+        self._book_energy(level, end, load, lead, is_backward)
         method.leave(measured, level.numerical - before, dt, self._pace.rate)
+        self._backward.follow(self._trial.a.array, dt)
         self._trial.accept()
         level.t, level.dt, level.step = end, dt, level.step + 1
         level.newton, self.shock_loss = self._iterations, method.shock_loss
-        level.acceleration_lag = self._trial.forms.scheme.acceleration_lag * dt
+        level.acceleration_lag = self._trial.lag
         if self._paced:
             self._pace.follow(measured.read(Activity), level)
         if self._adaptive:
@@ -167,13 +173,15 @@ class ImplicitStepper:
         return loads.mean(start, end, long or self._method.samples_loads)
 
     def _known_loads(
-        self, load: Floats | None, lead: Floats | None, start: float, end: float
+        self, load: Floats | None, lead: Floats | None, start: float, end: float, is_backward: bool
     ) -> Floats | None:
         if load is None:
             return None
         known = -load if lead is None else -load - lead
         loads, late = self._problem.loads, self._trial.forms.scheme.load_weight - 1 / 2
-        if late and loads.vary:
+        if is_backward:
+            known -= loads.smooth_change(start, end) / 2
+        elif late and loads.vary:
             known += late * (loads.vector(start) - loads.vector(end))
         return known
 
@@ -192,20 +200,26 @@ class ImplicitStepper:
         return self._energies.measure()
 
     def _book_energy(
-        self, level: Level, end: float, load: Floats | None, lead: Floats | None
+        self, level: Level, end: float, load: Floats | None, lead: Floats | None, is_backward: bool
     ) -> None:
         problem = self._problem
         work, absorbed = self._work.at_boundaries(end - level.t)
         absorbed += self._work.dragged()
         work += self._work.of_load(load)
-        loss = self._method.loss(self._energies, level, work - absorbed)
-        # What a load gains by leading, the damping that it leads for takes back.
-        extra = self._work.of_load(lead)
-        unreal = max(min(extra, loss), 0.0)
-        loss -= unreal
-        viscous = self._method.viscous_loss(self._energies, loss) if problem.most_viscosity else 0.0
+        if is_backward:
+            loss = work - absorbed - (self._energies.last.energy - level.energy)
+            physical = self._backward.physical_share(end - level.t) * max(loss, 0.0)
+        else:
+            loss = self._method.loss(self._energies, level, work - absorbed)
+            # What a load gains by leading, the damping that it leads for takes back.
+            extra = self._work.of_load(lead)
+            unreal = max(min(extra, loss), 0.0)
+            loss -= unreal
+            work += extra - unreal
+            is_viscous = problem.most_viscosity > 0
+            physical = self._method.viscous_loss(self._energies, loss) if is_viscous else 0.0
         passed = problem.loads.passed_on(level.t, end, problem.u.array, self._trial.u.array)
-        level.book(work + extra - unreal - passed, absorbed + viscous - passed, loss - viscous)
+        level.book(work - passed, absorbed + physical - passed, loss - physical)
         self._energies.record(level)
 
     def _estimate_error(self, dt: float) -> None:

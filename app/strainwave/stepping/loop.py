@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from strainwave.adapt.meshes import Meshes
-from strainwave.case.settings import Time
-from strainwave.errors import SolveError
+from strainwave.case.settings import MAX_STEPS, Time
+from strainwave.errors import CaseError, SolveError
 from strainwave.fracture.advice import Advice
 from strainwave.problem.checks import describe_failure
 from strainwave.problem.level import Level, Memory, Outcome
@@ -54,6 +54,7 @@ class TimeLoop:
         problem, level = self._meshes.problem, self._level
         self.prepare(is_start=True)
         self._new_stepper().start(level)
+        self._check_length()
         level.initial_energy = level.peak_energy = level.energy
         self.control.start(level, self.schedule.longest_step(level, self.stepper))
         self.schedule.follow(problem, level, self.stepper, last=False)
@@ -64,6 +65,7 @@ class TimeLoop:
         stepper = self._new_stepper()
         if not whole:
             stepper.adopt(self._level)
+        self._check_length()
 
     def advance(self) -> None:
         """Make one step, in smaller parts or on a finer mesh if need be."""
@@ -84,7 +86,7 @@ class TimeLoop:
 
     def _try_step(self) -> bool:
         problem, level, start = self._meshes.problem, self._level, self._level.t
-        end = self.control.next_time(level, self.stepper.stable_step)
+        end = self.schedule.landing(start, self.control.next_time(level, self.stepper.stable_step))
         before = problem.fields["damage"].copy() if self.cracks else None
         outcome = self.stepper.step(level, end)
         if outcome is Outcome.DONE:
@@ -103,6 +105,15 @@ class TimeLoop:
             if not self.control.can_retry(level, end):
                 raise self._failure("even a tiny step fails")
         return False
+
+    def _check_length(self) -> None:
+        """Viscosity, drag or a tiny cell can make the steps far shorter than the waves need."""
+        step = self._time.step or self.stepper.longest_step
+        if (steps := (self._time.end - self._level.t) / step) > MAX_STEPS:
+            raise CaseError(
+                f"time.end: steps of {step:.2g}, which stability allows, need about {steps:.2g} of "
+                f"them, and the limit is {MAX_STEPS:.0e}. Check the units. {self.stepper.advice}"
+            )
 
     def _new_stepper(self) -> Stepper:
         self.stepper = self._make_stepper(self._meshes.problem, self._time, self._memory)

@@ -104,14 +104,16 @@ class LumpedLoads:
 
 
 def lumped_masses(problem: Problem, factor: Expr = 1) -> Floats:
-    """At every dof, ghosts included: the mass matrix's row sums, or its diagonal if that is more.
+    """At every dof, ghosts included: the row sums of each cell's mass matrix.
 
-    On an axis the row sums of higher degrees vanish.
+    On an axis those of higher degrees vanish. There the diagonal serves, at the cost of the cell's
+    other nodes, so that the body keeps its mass.
     """
     body, (points, weights) = problem.body, problem.mass_rule
     density = factor * body.density * body.model.volume * abs(ufl.JacobianDeterminant(problem.mesh))
     masses = problem.assembler.values([density], points)()[..., 0] * weights
     basis = problem.space.element.basix_element.tabulate(0, points)[0, :, :, 0]
-    index_map = problem.space.dofmap.index_map
-    sums = (shared_sums(index_map, problem.cell_dofs, masses @ basis**power) for power in (1, 2))
-    return np.maximum(*sums).repeat(problem.nodes.components)
+    lumps = np.maximum(masses @ basis, masses @ basis**2)
+    lumps *= masses.sum(axis=1, keepdims=True) / (lumps.sum(axis=1, keepdims=True) + 1e-300)
+    sums = shared_sums(problem.space.dofmap.index_map, problem.cell_dofs, lumps)
+    return sums.repeat(problem.nodes.components)

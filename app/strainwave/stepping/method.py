@@ -21,8 +21,6 @@ class Method:
     shock_loss: float | None = None
     relaxation: Floats | None = None
     """At each node, the time over which fronts are damped."""
-    backward = 0.0
-    """What the next step adds to the new velocity's weight in the displacement."""
     samples_loads = False
     """Whether a smooth load acts through its values at the levels, and not its exact impulse."""
 
@@ -49,7 +47,7 @@ class Method:
 
         Without a discrete energy law, that is what the other terms leave.
         """
-        return supplied - (measured.last.kinetic + measured.last.stored - level.energy)
+        return supplied - (measured.last.energy - level.energy)
 
     def viscous_loss(self, measured: Energies, loss: float) -> float:
         """The part of the step's `loss` that the material's viscosity caused."""

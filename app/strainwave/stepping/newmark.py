@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from strainwave.problem.problem import Problem
-from strainwave_forms.algebra import Expr
+from strainwave_forms.algebra import Expr, blend
 from strainwave_forms.balance import Body
 from strainwave_forms.increment import Increment
 from strainwave_forms.scheme import Scheme, StepForms
@@ -19,6 +19,8 @@ class TrialLevel:
         own = [problem.function() for _ in range(5)]
         self.u, self.v, self.a, self.predicted_u, predicted_v = own
         self.to_u, self._to_v = constant(0.0), constant(0.0)
+        self.lag = 0.0
+        """How long before the new level its `a` holds."""
         self.forms = StepForms(
             body,
             scheme,
@@ -28,7 +30,7 @@ class TrialLevel:
             new_v=predicted_v + self._to_v * self.a,
             a=self.a,
             test=problem.test,
-            dashpot_weight=constant(scheme.load_weight),
+            dashpot_weight=blend(scheme.backward, constant(scheme.load_weight), 1),
             absorbing=problem.loads.absorbing,
         )
         fuse, held, new = problem.assembler.fuse, problem.dirichlet.dofs, [f.array for f in own]
@@ -41,19 +43,24 @@ class TrialLevel:
     def increment(self, dt: Expr) -> Increment:
         problem, scheme = self._problem, self._scheme
         weights = scheme.work_weight, scheme.strain_weight if scheme.is_midpoint else None
-        return Increment(self.forms.body, problem.u, self.u, problem.v, self.v, dt, *weights)
+        levels = problem.u, self.u, problem.v, self.v
+        return Increment(self.forms.body, *levels, dt, *weights, (1 + scheme.backward) / 2)
 
-    def predict(self, start: float, end: float, old_lag: float, backward: float) -> None:
-        """Set up a step, with `a` extrapolated. The old `a` holds `old_lag` before `start`.
-
-        `backward` is added to the new velocity's weight in the displacement.
-        """
+    def predict(self, start: float, end: float, old_lag: float, is_backward: bool) -> None:
+        """Set up a step, with `a` extrapolated. The old `a` holds `old_lag` before `start`."""
         problem, scheme, dt = self._problem, self._scheme, end - start
-        to_u, to_v = (scheme.displacement_weight + backward) * dt**2, scheme.velocity_weight * dt
+        if is_backward:
+            to_u, to_v = dt**2, dt
+            old_to_u = self.lag = 0.0
+        else:
+            to_u = scheme.displacement_weight * dt**2
+            old_to_u = (1 / 2 - scheme.displacement_weight) * dt**2
+            to_v = scheme.velocity_weight * dt
+            self.lag = scheme.acceleration_lag * dt
         self._gains = to_u, to_v
         self.to_u.value, self._to_v.value = to_u, to_v
-        self._spacing = dt * (1 - scheme.acceleration_lag) + old_lag
-        self._predict(dt, (1 / 2 - scheme.displacement_weight) * dt**2, dt - to_v, self._spacing)
+        self._spacing = dt - self.lag + old_lag
+        self._predict(dt, old_to_u, dt - to_v, self._spacing)
         problem.dirichlet.advance(
             start, end, (problem.u.array, problem.v.array), self.u.array, self.v.array
         )

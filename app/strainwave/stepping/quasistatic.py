@@ -1,9 +1,10 @@
 """One step from equilibrium to equilibrium."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
+
+import numpy as np
 
 from strainwave.case.settings import Time
 from strainwave.errors import SolveError
@@ -14,8 +15,8 @@ from strainwave.problem.level import Level, Memory, Outcome
 from strainwave.problem.problem import Problem
 from strainwave.stepping.creep import Creep
 from strainwave.stepping.equilibrium import Equilibrium
+from strainwave.stepping.fragments import Fragments
 from strainwave.stepping.schedule import FEWEST_STEPS
-from strainwave_forms.damage import Damaged
 
 SHORTEST = 1 / 64
 """Of the longest step. A crack that is still too fast for that is jumping."""
@@ -25,6 +26,8 @@ SPENT = 0.05
 """A body that carries under this share of its largest force has no peak left to find."""
 JUMP = 0.02
 """A step that loses this share of the stored energy is a jump. Less is the error of its length."""
+INSTANT = 1e-7
+"""Of a step or of the viscosity: short enough to give a rate, and long enough for rounding."""
 
 
 @dataclass
@@ -53,6 +56,9 @@ class QuasiStaticStepper:
         self._force = 0.0
         self._usual, self._adaptive = time.end / FEWEST_STEPS, time.step is None
         self._growth = Growth(problem, memory, self._u) if problem.damage else None
+        self._fragments = None
+        if problem.damage and problem.loads.sources:
+            self._fragments = Fragments(problem, self._equilibrium)
         u, test, dx = (
             self._u,
             problem.test,
@@ -68,6 +74,8 @@ class QuasiStaticStepper:
 
     def start(self, level: Level) -> None:
         self._problem.v.array[:] = self._problem.a.array[:] = 0.0
+        if self._creep:
+            self._find_first_rate(self._creep, level)
         self._u.array[:] = self._problem.u.array
         self._equilibrium.energies.measure()
         self._equilibrium.energies.record(level)
@@ -124,6 +132,22 @@ class QuasiStaticStepper:
             level.book(level.energy - before, 0.0, 0.0)
         return Outcome.DONE
 
+    def _find_first_rate(self, creep: Creep, level: Level) -> None:
+        """By two instants of creep. In the first, any part with no viscosity jumps to its place."""
+        problem, u = self._problem, self._u.array
+        instant = INSTANT * min(self._usual, problem.most_viscosity or math.inf)
+        loads, given = problem.loads.vector(0.0), problem.u.array.copy()
+        creep.prepare(instant, level)
+        u[:] = given
+        for start in (0.0, instant):
+            problem.u.array[:] = old = u.copy()
+            problem.dirichlet.advance(start, start + instant, (old, old), u, problem.nodes.zeros())
+            if not self._solve(loads):  # The data ask for an infinite rate.
+                problem.u.array[:] = given
+                return
+        problem.v.array[:] = (u - old) / instant
+        problem.u.array[:] = np.where(problem.dirichlet.mask, given, 2 * old - u)
+
     def _grow(
         self, growth: Growth, level: Level, end: float, loads: Floats, is_elastic: bool
     ) -> tuple[Outcome, float]:
@@ -152,6 +176,8 @@ class QuasiStaticStepper:
         is_onset &= self._force > SPENT * self._kept.peak_force
         if may_shorten and is_onset and unused > ONSET * abs(work) + 1e-6 * level.energy:
             return growth.reject(Outcome.TOO_LONG), 0.0
+        if self._fragments:
+            self._fragments.check(end, loads, self._kept.peak_force)
         growth.accept(dt)
         return outcome, work
 
@@ -176,17 +202,10 @@ class QuasiStaticStepper:
         return True
 
     def _solve_holding(self, loads: Floats, t: float, fall: float) -> bool:
-        """A force on a fragment has no equilibrium, but for the stiffness that cracks keep."""
         if not self._equilibrium.solve(loads, self._kept.peak_force, fall):
             return False
-        measured = self._equilibrium.energies.last
-        if self._problem.loads.sources and self._loose() > max(
-            measured.stored / 2, measured.fracture
-        ):
-            raise SolveError(
-                f"stopped before t = {t:.6g}: the body breaks through, and nothing then balances "
-                'its load. Prescribe a displacement instead, or set analysis = "dynamic".'
-            )
+        if self._fragments:
+            self._fragments.check_runaway(t)
         return True
 
     def _forces(self) -> Floats:
@@ -199,13 +218,3 @@ class QuasiStaticStepper:
         forces = self._problem.loads.vector(t).copy()
         forces[self._held] = self._forces()[self._held]
         return forces
-
-    def _loose(self) -> float:
-        return self._residual_energy()["loose"]
-
-    @cached_property
-    def _residual_energy(self) -> Callable[[], dict[str, float]]:
-        body, u = self._problem.body, self._u
-        law = body.law
-        assert isinstance(law, Damaged)
-        return self._problem.summary(lambda: ({"loose": law.residual_energy(body.strain(u))}, {}))

@@ -14,6 +14,7 @@ from strainwave.problem.drives import driven_traces, initial_traces
 from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem
 from strainwave.stepping.control import COURANT
+from strainwave.stepping.landings import Landings
 from strainwave.stepping.lookahead import Lookahead
 from strainwave.stepping.sensor import node_share
 from strainwave.stepping.stepper import Stepper, WaveStepper
@@ -34,6 +35,9 @@ class Schedule[S: Stepper](Protocol):
         """The level of refinement that the coming data need."""
 
     def longest_step(self, level: Level, stepper: S) -> float: ...
+
+    def landing(self, start: float, end: float) -> float:
+        """Where a step to `end` must stop, if that is sooner."""
 
     def crossed(self, level: Level, stepper: S) -> float:
         """How many nodes the waves crossed in the last step."""
@@ -86,6 +90,9 @@ class Waves:
         longest = min(stepper.longest_step, COURANT / data_rate if data_rate else math.inf)
         return self.resolution.step_in_phase(stepper.dispersion, longest)
 
+    def landing(self, start: float, end: float) -> float:
+        return end
+
     def crossed(self, level: Level, stepper: WaveStepper) -> float:
         return max(stepper.rate, self._lookahead.least_rate(level.t)) * level.dt
 
@@ -99,6 +106,7 @@ class SlowLoads:
     """With no inertia, steps are short enough for every datum to be straight within them."""
 
     def __init__(self, problem: Problem, time: Time, memory: Memory) -> None:
+        self._landings = Landings(problem, time.end)
         self._spacing = time.end / FEWEST_STEPS / 2**MOST_HALVINGS
         times = self._spacing * np.arange(FEWEST_STEPS * 2**MOST_HALVINGS + 1)
         lines = [line for source in problem.loads.sources for line in source.timelines]
@@ -123,6 +131,9 @@ class SlowLoads:
                 break
             count //= 2
         return min(stepper.longest_step, count * self._spacing)
+
+    def landing(self, start: float, end: float) -> float:
+        return self._landings.first(start, end)
 
     def crossed(self, level: Level, stepper: Stepper) -> float:
         return math.inf

@@ -1,13 +1,11 @@
-"""The default scheme: a tuned midpoint rule, damped at fronts, that cannot gain energy."""
+"""The default scheme: a tuned midpoint rule, damped at fronts. Only cracks let it gain energy."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 from strainwave.case.settings import Time
 from strainwave.measure.energy import Energies
-from strainwave.parallel import summed
 from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem
 from strainwave.stepping.control import COURANT
@@ -30,8 +28,6 @@ from strainwave_forms.stable import (
 )
 
 ROUND_OFF = 1e-13
-RINGS, BACKWARD = 0.3, 1 / 2
-"""If accelerations in a row oppose each other this much, backward Euler's steps follow."""
 
 
 @dataclass
@@ -39,19 +35,19 @@ class _Kept:
     excess: float = 0.0
     """The part of theta - 1/2 that is the same everywhere, and offsets what 1/2 would create."""
     shock_loss: float = 0.0
-    backward_steps: int = 0
 
 
 class Stable(Method):
-    def __init__(self, problem: Problem, time: Time, memory: Memory, dt: Expr) -> None:
+    def __init__(
+        self, problem: Problem, time: Time, memory: Memory, dt: Expr, backward: Expr
+    ) -> None:
         self._problem, self._kept = problem, memory.record(_Kept)
         self._cracks = bool(problem.damage)
         self._uniform, self._tries = problem.assembler.constant(0.0), 0
         self._tuning, excess = PhaseTuning(problem, memory), problem.assembler.cell_function()
         self._excess, viscosity = self._uniform + excess, problem.body.viscosity
-        scheme = stable(self._excess, None if viscosity is None else viscosity / dt)
+        scheme = stable(self._excess, None if viscosity is None else viscosity / dt, backward)
         self.trial = TrialLevel(problem, self._tuning.body, scheme)
-        self.backward = BACKWARD * bool(self._kept.backward_steps)
         self._step = step = self.trial.increment(dt)
         self._fronts = FrontDamping(problem, memory, step, excess.array, self.trial.a.array, LINEAR)
         self.relaxation = self._fronts.relaxation
@@ -91,14 +87,10 @@ class Stable(Method):
         return True
 
     def loss(self, measured: Energies, level: Level, supplied: float) -> float:
-        if self.backward:
-            return super().loss(measured, level, supplied)
         gain = measured.last.stored - level.stored + (measured.last.fracture - level.fracture)
         return measured.read(Losses).power - gain
 
     def viscous_loss(self, measured: Energies, loss: float) -> float:
-        if self.backward:  # It removes only what the viscosity would have, in a shorter step.
-            return max(loss, 0.0)
         return max(min(loss - measured.read(Damping).added, loss), 0.0)
 
     def leave(self, measured: Energies, loss: float, dt: float, rate: float) -> None:
@@ -107,17 +99,6 @@ class Stable(Method):
         kept.excess = min(2 * gain / coupling, 0.5) if coupling > 0 else 0.0
         self.shock_loss = kept.shock_loss = kept.shock_loss + min(in_shocks, loss)
         self._fronts.follow(dt, rate)
-        if self._problem.most_viscosity > dt / 2 or self.backward:
-            self._watch_ringing()
-
-    def _watch_ringing(self) -> None:
-        """The midpoint rule flips a velocity that viscosity should stop within a step."""
-        problem, kept, own = self._problem, self._kept, slice(self._problem.owned)
-        old, new = (a.array[own] * ~problem.dirichlet.mask[own] for a in (problem.a, self.trial.a))
-        product, *squares = summed(problem.comm, [old @ new, old @ old, new @ new])
-        rings = product < -RINGS * math.prod(map(math.sqrt, squares))
-        kept.backward_steps = 2 if rings else max(kept.backward_steps - 1, 0)
-        self.backward = BACKWARD * bool(kept.backward_steps)
 
     def arrive(self, level: Level, last_dt: float, speed: float) -> bool:
-        return self._tuning.follow(level.dt, last_dt, speed)
+        return self._tuning.follow(level, last_dt, speed)

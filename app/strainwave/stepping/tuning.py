@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strainwave.parallel import Floats
-from strainwave.problem.level import Memory
+from strainwave.problem.level import Level, Memory
 from strainwave.problem.mass import MassSolver
 from strainwave.problem.problem import Problem
 from strainwave.stepping.lightening import Lightening
@@ -45,9 +45,9 @@ class PhaseTuning:
         if self._tuned.tuned_dt:
             self._lightening.fill(self._tuned.tuned_dt)
 
-    def follow(self, dt: float, last_dt: float, speed: float) -> bool:
+    def follow(self, level: Level, last_dt: float, speed: float) -> bool:
         """Count a step, and retune if it or the waves' speed has settled at a new value."""
-        tuned = self._tuned
+        tuned, dt = self._tuned, level.dt
         steady = math.isclose(dt, last_dt, rel_tol=1e-6)
         tuned.steps_at_dt = tuned.steps_at_dt + 1 if steady else 0
         tuned.tuned_travel = tuned.tuned_travel or speed * tuned.tuned_dt
@@ -57,10 +57,24 @@ class PhaseTuning:
         if not ((new_step and steps >= STEADY_STEPS) or (new_speed and steps >= STIFFENING_STEPS)):
             return False
         tuned.steps_at_dt = 0
+        if self._problem.viscous_decay * dt > 1:
+            self._retune_alone(level)
+            tuned.tuned_travel = dt * speed
+            return False
         # Short waves must be heavy, or the change would set them ringing. At a front they cannot.
         if self._retune(dt, self._heavy_mass) or self._retune(dt, self._mass):
             tuned.tuned_travel = dt * speed
         return True
+
+    def _retune_alone(self, level: Level) -> None:
+        """Keep the velocity, since a stiff viscosity would flip any change of it for ever.
+
+        The kinetic energy changes by less than that viscosity takes in a step, and is booked so.
+        """
+        before = level.kinetic
+        self.tune(level.dt)
+        level.kinetic = self._kinetic()
+        level.dissipated += before - level.kinetic
 
     def _retune(self, dt: float, mass: MassSolver) -> bool:
         """Change the inertia, and with it the velocity, so that momentum and energy are kept.

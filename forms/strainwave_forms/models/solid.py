@@ -36,8 +36,11 @@ class Solid(Model):
         """The 3 x 3 strain."""
 
     def measures(self, gradient: Expr, value: Expr) -> Expr:
-        strain = self.tensor(gradient, value)
-        return ufl.as_vector([weight * _contracted(part, strain) for weight, part in self._parts()])
+        return self.measures_of(self.tensor(gradient, value))
+
+    def measures_of(self, tensor: Expr) -> Expr:
+        """Those of a 3 x 3 strain."""
+        return ufl.as_vector([weight * _contracted(part, tensor) for weight, part in self._parts()])
 
     def shown(self, gradient: Expr, value: Expr, stress: Expr) -> tuple[Expr, Expr]:
         pairs = zip(self._parts(), stress, strict=True)
@@ -71,7 +74,12 @@ class Solid(Model):
         return shear, stretch + fibre, ufl.max_value(swelling / dim, 2 * shear) + fibre
 
     def impedance(self, velocity: Expr, normal: Expr) -> Expr:
-        """Lysmer and Kuhlemeyer's dashpots, for pressure and for shear."""
+        """The root of the acoustic tensor, times the velocity.
+
+        With no fibres, that is Lysmer and Kuhlemeyer's pair of dashpots, for pressure and shear.
+        """
+        if "fibre_share" in self.properties:
+            return ufl.dot(self._root_of_acoustic_tensor(normal), velocity)
         stretch = self.measures(ufl.outer(normal, normal), 0 * normal)
         along = ufl.dot(velocity, normal) * normal
         pressure, shear = ufl.inner(stretch, stretch), self.moduli()[0]
@@ -90,6 +98,27 @@ class Solid(Model):
             turn = np.outer(points[:, i], axes[j]) - np.outer(points[:, j], axes[i])
             motions[f"turn about {'xyz'[3 - i - j]}"] = turn
         return motions
+
+    def _root_of_acoustic_tensor(self, normal: Expr) -> Expr:
+        """Cayley and Hamilton's theorem gives it from the invariants of the root."""
+        identity = ufl.Identity(len(self.axes))
+        waves = [
+            self.measures(ufl.outer(identity[axis, :], normal), 0 * normal)
+            for axis in range(len(self.axes))
+        ]
+        acoustic = ufl.as_matrix([[ufl.inner(one, other) for one in waves] for other in waves])
+        # In 3D, the wave that moves across both the normal and the fibre is a plain shear wave.
+        shear = self.moduli()[0] if len(self.axes) == 3 else None
+        # The product and the sum of the roots of the other two eigenvalues.
+        product = ufl.sqrt(ufl.det(acoustic) / (1 if shear is None else shear))
+        total = ufl.sqrt(ufl.tr(acoustic) - (0 if shear is None else shear) + 2 * product)
+        if shear is None:
+            return (acoustic + product * identity) / total
+        first = total + ufl.sqrt(shear)
+        second = product + total * ufl.sqrt(shear)
+        third = product * ufl.sqrt(shear)
+        root = (first**2 - second) * acoustic + first * third * identity - acoustic * acoustic
+        return root / (first * second - third)
 
     def _isotropic_parts(self) -> list[tuple[Expr, np.ndarray]]:
         poisson = self.properties["poisson"]
