@@ -129,6 +129,14 @@ def test_its_sound_twin_is_quiet(name, changes, tmp_path):
 
 
 @slow
+@pytest.mark.parametrize("sign", [1, -1])
+def test_faces_are_compared_on_an_adaptive_mesh(sign, tmp_path):
+    load = {"boundary__top__traction": [0, f"{sign}*(1 + x/10)"], "mesh__cells": 20}
+    run = Run(tmp_path, "closed-crack", adapt__levels=3, mesh__degree=1, **load)
+    assert ("faces overlap" in run.err, run.status) == (sign < 0, 0)
+
+
+@slow
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_half_of_a_closed_crack_overlaps_its_mirror_image(ranks, tmp_path):
     half = {

@@ -15,6 +15,9 @@ import ufl
 from strainwave_forms.algebra import Expr, blend
 from strainwave_forms.balance import Body
 
+FLIPS_FROM = 2
+"""A rate of decay times the step. Above it, the midpoint rule reverses the motion that decays."""
+
 
 @dataclass(frozen=True)
 class Scheme:

@@ -6,7 +6,7 @@ import numpy as np
 
 from strainwave.mesh.domain import facet_vertices
 from strainwave.mesh.geometry import written
-from strainwave.parallel import Floats, warn
+from strainwave.parallel import Floats, Indices, warn
 from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem
 
@@ -77,8 +77,7 @@ class _FacingPairs:
         cells, facets = domain.boundary.T
         self._nodes = problem.cell_dofs[cells[:, None], facet_vertices(domain.mesh)[facets]]
         corners = domain.boundary_corners()
-        # Sorted, so that a facet and its twin round alike.
-        middles = np.sort(corners, axis=1).mean(axis=1)
+        middles = corners.mean(axis=1)
         normals = _normals(corners, middles - domain.centres(cells))
         is_free = ~problem.nodes.rows(problem.dirichlet.mask)[self._nodes].all(axis=1)
         is_held_across = np.abs(normals * is_free).max(axis=1) < 1e-3
@@ -87,8 +86,7 @@ class _FacingPairs:
             self._gathered, (middles, normals, widths, domain.seams, is_held_across)
         )
 
-        twins = np.flatnonzero(seams)
-        pairs = [twins[np.lexsort(middles[twins].T)].reshape(-1, 2)]
+        pairs = [np.flatnonzero(seams)[_twins(middles[seams] / domain.size)]]
         for contour in problem.case.output.j_integral.values():
             distances = np.linalg.norm(middles - contour.tip, axis=1)
             is_near = (distances < contour.radius) & ~seams
@@ -109,6 +107,14 @@ class _FacingPairs:
 
     def _gathered(self, rows: np.ndarray) -> np.ndarray:
         return np.concatenate(self.problem.comm.allgather(rows))
+
+
+def _twins(middles: Floats) -> Indices:
+    """Pairs of rows that coincide. An adaptive mesh may leave some facets with no twin."""
+    rounded = middles.round(10)
+    order = np.lexsort(rounded.T)
+    first = np.flatnonzero((np.diff(rounded[order], axis=0) == 0).all(axis=1))
+    return np.column_stack([order[first], order[first + 1]])
 
 
 def _normals(corners: Floats, outwards: Floats) -> Floats:

@@ -188,8 +188,11 @@ class Problem:
 
     @property
     def viscous_decay(self) -> float:
-        """About the rate at which viscosity slows the shortest wave."""
-        return self.most_viscosity and self.most_viscosity * (2 * self.scales.largest_rate) ** 2
+        """About the rate at which viscosity slows the shortest wave.
+
+        With a half-lumped mass, that wave's squared frequency is 6 times the nodes' rate squared.
+        """
+        return self.most_viscosity and 6 * self.most_viscosity * self.scales.largest_rate**2
 
     def _most(self, value: Expr | None) -> float:
         return 0.0 if value is None else self.summary(({}, {"most": value}))()["most"]

@@ -16,6 +16,7 @@ from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem
 from strainwave_forms.algebra import Expr
 from strainwave_forms.increment import decay
+from strainwave_forms.scheme import FLIPS_FROM
 
 STEPS = 2
 JUMP = 0.1
@@ -53,7 +54,7 @@ class BackwardSteps:
         dt = end - level.t
         self._steps = self._due.backward_steps
         if self._is_stiff(dt):
-            if level.step == 0 and self._initial_decay(dt) * dt > 1:
+            if level.step == 0 and self._initial_decay(dt) * dt > FLIPS_FROM:
                 self._steps = STEPS
             if any(_jumps(line, is_travel, level.t, end) for line, is_travel in self._data):
                 self._steps = 1 + STEPS
@@ -75,8 +76,7 @@ class BackwardSteps:
         return ratio / (1 + ratio)
 
     def _is_stiff(self, dt: float) -> bool:
-        """Whether damping would stop some motion within the step."""
-        return (self._problem.most_drag + self._problem.viscous_decay) * dt > 1
+        return self._problem.most_drag * dt + self._problem.viscous_decay * dt > FLIPS_FROM
 
     def _initial_decay(self, dt: float) -> float:
         """The rate at which damping slows the motion that the first step begins with."""

@@ -13,6 +13,7 @@ from strainwave.problem.mass import MassSolver
 from strainwave.problem.problem import Problem
 from strainwave.stepping.lightening import Lightening
 from strainwave_forms.phase import TunedBody
+from strainwave_forms.scheme import FLIPS_FROM
 
 STEADY_STEPS, STIFFENING_STEPS = 3, 32
 
@@ -57,7 +58,7 @@ class PhaseTuning:
         if not ((new_step and steps >= STEADY_STEPS) or (new_speed and steps >= STIFFENING_STEPS)):
             return False
         tuned.steps_at_dt = 0
-        if self._problem.viscous_decay * dt > 1:
+        if self._problem.viscous_decay * dt > FLIPS_FROM:
             self._retune_alone(level)
             tuned.tuned_travel = dt * speed
             return False
