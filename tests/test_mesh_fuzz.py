@@ -35,6 +35,7 @@ def samples(folder):
     for name, options in ways.items():
         mesh.write(folder / name, **options)
     paths = [*(folder / name for name in ways), DATA / "annulus-22-quads.msh"]
+    paths += sorted(DATA.glob("faults/physics/*.vtk"))
     for pattern in ("m0[368]*.[mx]*", "plate*", "brick*.msh", "*.inp"):
         paths += sorted(MESHES.glob(pattern))
     return [(path.suffix, path.read_bytes()) for path in paths]

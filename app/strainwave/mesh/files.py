@@ -1,6 +1,7 @@
 """From mesh files to one checked mesh, on one rank, before DOLFINx sees it."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -30,6 +31,7 @@ def load_mesh(table: Mesh) -> tuple[MeshData, list[str]]:
             contents.blocks += _facets_from(table.facets, contents)
     with _blaming("mesh.file", table.file):
         data, renumbered = _cells(contents)
+        contents.warnings += _off_the_body(contents, renumbered)
         facets = check_mesh(data, contents.warnings)
     warnings = [f"mesh.file: {table.file} {warning}" for warning in contents.warnings]
     add_boundaries(data, facets, contents, renumbered, warnings)
@@ -71,6 +73,23 @@ def _cells(contents: Contents) -> tuple[MeshData, Indices]:
         offset += len(block.nodes)
     data.notes.cell_synonyms = synonyms(blocks, data.cell_groups)
     return data, renumbered
+
+
+def _off_the_body(contents: Contents, renumbered: Indices) -> list[str]:
+    """A warning of struts, fins and the like, whose elements have a lower dimension."""
+    counts = Counter[str]()
+    for block in (block for block in contents.blocks if 0 < block.dim < contents.dim):
+        is_off = (renumbered[block.corners] < 0).any(axis=1)
+        if block.dim == contents.dim - 1:  # A boundary's group gets a warning of its own.
+            for rows in block.groups.values():
+                is_off[rows] = False
+        counts[block.type] += int(is_off.sum())
+    if not (found := [f"{count} {kind}" for kind, count in counts.items() if count]):
+        return []
+    return [
+        f"has {', '.join(found)} elements that reach beyond its {contents.dim}D cells, and are "
+        f"left out. If they are part of the body, mesh them with {contents.dim}D cells."
+    ]
 
 
 def _facets_from(path: Path, mesh: Contents) -> list[Block]:

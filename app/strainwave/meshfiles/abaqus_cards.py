@@ -1,16 +1,21 @@
 """An Abaqus input file as cards: keywords with their options and lines of data."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from strainwave.meshfiles.abaqus_keywords import (
+    GENERATORS,
+    REQUIRED,
+    SECTIONS,
+    continues,
+    parse_keyword_line,
+)
 from strainwave.meshfiles.contents import MAX_MEGABYTES, MeshFault
 from strainwave.text import read_text
 
 MAX_INCLUDES = 1000
 MESH_KEYWORDS = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
-GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM")
 
 
 @dataclass
@@ -35,6 +40,8 @@ def mesh_cards(path: Path) -> tuple[list[Card], Card | None]:
     for card in _cards(path):
         if card.keyword in GENERATORS and card.lines:
             raise MeshFault(f"uses *{card.keyword}. Write it out with all its nodes and elements.")
+        if (required := REQUIRED.get(card.keyword)) and not card.options.get(required):
+            raise MeshFault(f"has a *{card.keyword} without {required}=. Add it to that line.")
         if card.keyword == "PART":
             current = parts[card.options.get("NAME", "").upper()] = []
         elif card.keyword == "INSTANCE":
@@ -42,7 +49,7 @@ def mesh_cards(path: Path) -> tuple[list[Card], Card | None]:
             instances.append((card, current))
         elif card.keyword in ("ENDPART", "ENDINSTANCE"):
             current = outer
-        elif card.keyword in MESH_KEYWORDS:
+        elif card.keyword in (*MESH_KEYWORDS, *SECTIONS):
             current.append(card)
     instances = instances or [(Card("INSTANCE", {"NAME": n}), own) for n, own in parts.items()]
     meshed = [item for item in instances if any(card.keyword == "ELEMENT" for card in item[1])]
@@ -60,26 +67,32 @@ def _cards(path: Path) -> list[Card]:
     cards = [Card("", {})]
     for line in _lines(path, path.resolve().parent, [], ()):
         if line.startswith("*"):
-            cards.append(_card(line))
+            cards.append(Card(*parse_keyword_line(line)))
         else:
             cards[-1].lines.append(line)
     return cards
 
 
-def _card(line: str) -> Card:
-    keyword, *items = re.findall(r'(?:"[^"]*"|[^,])+', line)
-    pairs = (item.partition("=") for item in items)
-    options = {name.strip().upper(): value.strip().strip('"') for name, _, value in pairs}
-    return Card("".join(keyword[1:].upper().split()), options)
+def _joined(text: str) -> Iterator[str]:
+    """Lines without comments. A keyword's parameters may go on after a comma at its line's end."""
+    pending = ""
+    for line in map(str.strip, text.split("\n")):
+        if not line or line.startswith("**"):
+            continue
+        if continues(pending, line):
+            pending += line
+            continue
+        if pending:
+            yield pending
+        pending = line
+    if pending:
+        yield pending
 
 
 def _lines(path: Path, folder: Path, included: list[Path], above: tuple) -> Iterator[str]:
-    """Lines without comments, with included files in their places."""
-    text = re.sub(r"^[ \t]*\*\*.*", "", read_text(path, MAX_MEGABYTES), flags=re.MULTILINE)
-    # A keyword's options may go on after a comma at the end of its line.
-    text = re.sub(r",[ \t]*\n(?=[ \t]*[A-Za-z ]+=)", ",", text)
-    for line in filter(None, map(str.strip, text.split("\n"))):
-        card = _card(line) if line.startswith("*") else None
+    """With included files in their places."""
+    for line in _joined(read_text(path, MAX_MEGABYTES)):
+        card = Card(*parse_keyword_line(line)) if line.startswith("*") else None
         if not card or card.keyword != "INCLUDE":
             yield line
         if card and card.keyword in ("INCLUDE", *MESH_KEYWORDS) and "INPUT" in card.options:

@@ -27,7 +27,7 @@ class Sets:
         """The rows that a set's card lists: by number, by range, or by the names of other sets."""
         items = [item for row in card.rows() for item in row if item]
         if "GENERATE" in card.options:
-            parts = [self._range(*map(int, row[:3])) for row in card.rows() if len(row) > 1]
+            parts = [self._range(*map(int, row[:3])) for row in card.rows() if row[0]]
             return self._rows(card, np.concatenate([NOTHING, *parts]))
         numbers = np.array([int(item) for item in items if item.isdigit()], dtype=np.int64)
         others = [self.find(card, item) for item in items if not item.isdigit()]
@@ -66,7 +66,7 @@ class Sets:
         found = known[np.searchsorted(known, numbers).clip(max=len(known) - 1)] == numbers
         return self._numbering.rows(numbers[found])
 
-    def _range(self, first: int, last: int, step: int = 1) -> np.ndarray:
-        known = self._numbering.numbers
+    def _range(self, first: int, last: int | None = None, step: int = 1) -> np.ndarray:
+        known, last = self._numbering.numbers, first if last is None else last
         within = known[np.searchsorted(known, first) : np.searchsorted(known, last, "right")]
         return within[(within - first) % max(step, 1) == 0]

@@ -67,10 +67,16 @@ def _names(
     """A group without a name goes by its number, unless that is another group's name."""
     text = b"\n".join(file.bodies["PhysicalNames"]).decode(errors="replace")
     names = {(int(d), int(tag)): a or b for d, tag, a, b in NAME.findall(text) if a or b}
-    if names and not used:
+    empty = sorted(name for key, name in names.items() if key not in used)
+    if empty and not used and file.version < 4:
         warnings.append(
             "names groups but puts no element in them, as Mesh.SaveAll does in version 2. "
             "Export it with -format msh41."
+        )
+    elif empty:
+        warnings.append(
+            f"names groups that are empty: {', '.join(empty[:5])[:200]}. In Gmsh, see that each "
+            "lists entities that exist and are meshed: Boolean operations renumber them."
         )
     taken = {(dim, name) for (dim, _), name in names.items()}
     for dim, tag in sorted(used - names.keys()):
