@@ -78,8 +78,8 @@ class _Body:
         colours = colours_for(fields, may_be_singular=subject.leading.startswith("stress"))
         colours = damage_colours() if subject.leading == "damage" else colours
         width, height = panels.inches(self._view, side=2.8)
-        axes.figure.set_size_inches(max(width + 1.6, 3.8), height + 0.8)
-        panels.colour_bar(axes, width, colours).set_label(subject.label(subject.leading))
+        axes.figure.set_size_inches(max(width + 1.6, 3.8), panels.height_with_bar(height) + 0.8)
+        panels.colour_bar(axes, (width, height), colours).set_label(subject.label(subject.leading))
         panels.set_up(axes, self._view)
         style = {"color": "k", "lw": 0.5} if subject.axes else {"color": "w", "lw": 0.8}
         (self._line,) = axes.plot([], [], animated=True, **style)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from strainwave.plots.frames import spread
+from strainwave.plots.legend import looks, name_curves
 from strainwave.plots.style import MOST_TIMES, NOISE, figure, grid_for, letter, shades, time_legend
 from strainwave.plots.subject import Subject
 
 ENERGIES = ("kinetic", "stored", "dissipated", "numerical", "fracture")
 """In the order of their colours."""
-MOST_LABELLED, MOST_LINE_PANELS = 7, 24
+MOST_LINES, MOST_LINE_PANELS = 7, 24
 
 type Columns = dict[str, np.ndarray]
 
@@ -58,23 +59,17 @@ def energies(path: Path, history: Columns, subject: Subject) -> None:
 
 def against_time(path: Path, t: np.ndarray, curves: Columns, label: str) -> None:
     with figure(path, panel=(4.5, 3.0)) as (sheet, (axes,)):
-        for index, values in enumerate(curves.values()):
-            axes.plot(
-                t, values, ("-", "--", ":")[index % 3]
-            )  # Symmetry may hide one under another.
-        if len(curves) <= 3 * MOST_LABELLED:
-            # A boundary's name is no formula.
-            names = [name.replace("$", r"\$") for name in curves]
-            sheet.legend(axes.lines, names, loc="outside upper center", ncols=3)
+        for values, look in zip(curves.values(), looks(len(curves)), strict=True):
+            axes.plot(t, values, **look)
+        name_curves(sheet, axes.lines, list(curves))
         axes.set(xlabel="$t$", ylabel=label)
 
 
 def force_displacement(path: Path, history: Columns, names: list[str]) -> None:
     with figure(path, panel=(4.5, 3.0)) as (sheet, (axes,)):
-        for name in names:
-            axes.plot(history[f"U.{name}"], history[f"R.{name}"])
-        labels = [name.replace("$", r"\$") for name in names]
-        sheet.legend(axes.lines, labels, loc="outside upper center", ncols=3)
+        for name, look in zip(names, looks(len(names)), strict=True):
+            axes.plot(history[f"U.{name}"], history[f"R.{name}"], **look)
+        name_curves(sheet, axes.lines, names)
         axes.set(xlabel="displacement", ylabel="reaction")
         axes.locator_params("x", nbins=5)
 
@@ -84,23 +79,20 @@ def probes(path: Path, table: Columns, subject: Subject, is_bar: bool) -> None:
     count = len(subject.components)
     with figure(path, *grid_for(count), count=count) as (sheet, panels):
         for axes, component in zip(panels, subject.components, strict=True):
-            values = [column_of(table, f"{name}.{component}", subject) for name in names]
-            axes.plot(table["t"], np.transpose(values))
+            for name, look in zip(names, looks(len(names)), strict=True):
+                axes.plot(table["t"], column_of(table, f"{name}.{component}", subject), **look)
             wholes = [
                 column_of(table, f"{name}.{component.partition('_')[0]}", subject) for name in names
             ]
             _flatten_noise(axes, np.array(wholes))
             axes.set(xlabel="$t$", ylabel=subject.label(component, is_bar))
-        if len(names) <= MOST_LABELLED:
-            sheet.legend(
-                panels[0].lines, names, loc="outside upper center", ncols=min(count + 1, 4)
-            )
+        name_curves(sheet, panels[0].lines, names)
         letter(panels)
 
 
 def lines(path: Path, table: Columns, subject: Subject) -> None:
     count, times = len(subject.components), spread(sorted(set(table["t"])), MOST_TIMES)
-    names = list(dict.fromkeys(table["line"]))[: min(MOST_LABELLED, MOST_LINE_PANELS // count)]
+    names = list(dict.fromkeys(table["line"]))[: min(MOST_LINES, MOST_LINE_PANELS // count)]
     shown = [(name, component) for name in names for component in subject.components]
     rows, columns = (len(names), count) if count <= 4 and names[1:] else grid_for(len(shown))
     with figure(path, rows, columns, (3.0, 2.4), len(shown)) as (_, panels):

@@ -27,7 +27,7 @@ def fields(path: Path, frame: Frame, subject: Subject) -> None:
             for part in (mesh.cracks, mesh.boundary)
         )
     count = len(subject.components) + shows_mesh
-    room = max(size[0] + 1.4, 2.0), size[1] + 0.75
+    room = max(size[0] + 1.4, 2.0), panels.height_with_bar(size[1]) + 0.75
     with figure(path, *panels.grid(view, count), room, count) as (sheet, grid):
         for axes, component in zip(grid, subject.components, strict=False):
             _paint([axes], [picture], frame, component)
@@ -43,7 +43,11 @@ def fields(path: Path, frame: Frame, subject: Subject) -> None:
             )
             grid[-1].plot(*cracks, "C1")
             grid[-1].set_title("mesh")
-        sheet.set_layout_engine("compressed")
+        if view.aspect > panels.TALL:
+            # The layout makes no room for titles that are wider than their panels.
+            sheet.set_layout_engine("constrained", rect=(0, 0, 1 - 0.4 / sheet.get_figwidth(), 1))
+        else:
+            sheet.set_layout_engine("compressed")
         _finish(sheet, grid, frame, subject)
 
 
@@ -82,7 +86,8 @@ def deformed(path: Path, frame: Frame, subject: Subject) -> None:
     view, places = View.of(deformation.box, margin=0.02), deformation.places(frame)
     size, patch = panels.inches(view, side=3.8), patches.visible(mesh)
     picture = Picture(patch, places, view, panels.pixels(size, DPI))
-    with figure(path, panel=(max(size[0] + 1.6, 4.0), size[1] + 0.9)) as (sheet, (axes,)):
+    room = max(size[0] + 1.6, 4.0), panels.height_with_bar(size[1]) + 0.9
+    with figure(path, panel=room) as (sheet, (axes,)):
         _paint([axes], [picture], frame, subject.leading, is_open=True).set_label(
             subject.label(subject.leading)
         )
@@ -120,7 +125,8 @@ def _paint(
             picture.image(shown, colours.scale, picture.gaps(frame) if is_open else None),
         )
         panels.set_up(axes, picture.view)
-    return panels.colour_bar(row[-1], pictures[-1].shape[1] / DPI, colours)
+    height, width = pictures[-1].shape
+    return panels.colour_bar(row[-1], (width / DPI, height / DPI), colours)
 
 
 def _finish(sheet: Any, grid: Any, frame: Frame, subject: Subject) -> None:

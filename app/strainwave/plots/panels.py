@@ -8,12 +8,16 @@ from strainwave.parallel import Floats
 from strainwave.plots.patches import Patch
 from strainwave.plots.picture import Picture, View
 from strainwave.plots.scales import Colours
-from strainwave.plots.style import grid_for
+from strainwave.plots.style import NOISE, grid_for
 
 MOST_OBLONG = 25
 """A thinner body is stretched across, and the axis says so."""
 WIDE, TALL = 0.3, 4.0
 """Panels of a smaller aspect get a row each, and those of a larger one share a single row."""
+SHORTEST_BAR = 0.6
+"""In inches: room for three or four numbers."""
+POWER_GAP = 6
+"""In points: a colour bar's power of ten must clear a number at its very top."""
 
 
 def drawn_aspect(view: View) -> float:
@@ -25,6 +29,11 @@ def inches(view: View, side: float = 2.4) -> tuple[float, float]:
     aspect = drawn_aspect(view)
     width = 6.0 if aspect < WIDE else min(side * aspect**-0.4, 4.0 / aspect)
     return width, width * aspect
+
+
+def height_with_bar(height: float) -> float:
+    """Of axes and their colour bar. Beside flat ones, that rises to the title and takes more."""
+    return max(height, SHORTEST_BAR + 0.2)
 
 
 def grid(view: View, count: int) -> tuple[int, int]:
@@ -45,11 +54,15 @@ def set_up(axes: Any, view: View) -> None:
         _triad(axes, view)
         return
     across, up = (f"${'xyz'[axis]}$" for axis in view.directions.argmax(axis=1))
-    axes.set_xlabel(across + " (stretched)" * (view.aspect > MOST_OBLONG))
+    axes.set_xlabel(across)
     axes.set_ylabel(up + "\n(stretched)" * (view.aspect < 1 / MOST_OBLONG))
-    if view.aspect > TALL:
-        axes.locator_params("x", nbins=1, min_n_ticks=1)
-        axes.tick_params("x", labelrotation=90)
+    if view.aspect > TALL:  # There is no room for numbers along it.
+        ends = view.window[:, 0]
+        ends = np.where(np.abs(ends) < NOISE * np.ptp(ends), 0.0, ends)
+        left, right = (f"{x:.4g}".replace("-", "\N{MINUS SIGN}") for x in ends)
+        stretched = "\n(stretched)" * (view.aspect > MOST_OBLONG)
+        axes.set_xticks([])
+        axes.set_xlabel(f"{across} from {left}\nto {right}{stretched}", labelpad=8)
 
 
 def show(axes: Any, picture: Picture, image: np.ndarray) -> None:
@@ -57,11 +70,14 @@ def show(axes: Any, picture: Picture, image: np.ndarray) -> None:
     axes.imshow(image, extent=window, origin="lower", aspect="auto", interpolation="nearest")
 
 
-def colour_bar(axes: Any, width: float, colours: Colours) -> Any:
-    """Beside axes that are so many inches wide, and as thick beside any."""
-    place = axes.inset_axes([1 + 0.15 / width, 0, 0.12 / width, 1])
+def colour_bar(axes: Any, size: tuple[float, float], colours: Colours) -> Any:
+    """Beside axes that are so many inches wide and high. It is as thick beside any."""
+    width, height = size
+    length = max(SHORTEST_BAR / height, 1.0)
+    place = axes.inset_axes([1 + 0.15 / width, 0, 0.12 / width, length])
     bar = axes.figure.colorbar(colours.scale, cax=place, extend=colours.extend)
     place.yaxis.set_offset_position("left")
+    place.yaxis.OFFSETTEXTPAD = POWER_GAP
     return bar
 
 
