@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from strainwave.measure.flexure import FlexureWatch
 from strainwave.measure.spectrum import Spectrum
 from strainwave.parallel import warn
 from strainwave.problem.level import Level, Memory
@@ -46,6 +47,7 @@ class Resolution:
         self._slowest = problem.scales.speed * problem.scales.slowness / problem.domain.size
         self._limiting = crossing * _limiting_crossing(problem)
         self._leads: tuple[Problem, Callable[[float], dict[str, float]]] | None = None
+        self._flexure = FlexureWatch(memory, spectra)
 
     def nodes_per_wavelength(self) -> list[str]:
         lines = []
@@ -95,6 +97,7 @@ class Resolution:
 
     def follow(self, problem: Problem, level: Level, dispersion: Dispersion, last: bool) -> None:
         """Take in a level, and warn once its waves are out of phase."""
+        self._flexure.follow(problem, level, last)
         seen = self._seen
         seen.peak_kinetic = max(seen.peak_kinetic, level.kinetic)
         seen.least_stored = min(seen.least_stored, level.stored)

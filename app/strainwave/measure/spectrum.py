@@ -23,6 +23,13 @@ class Spectrum:
     dominant: float | None
     """Where the datum's own spectrum peaks, if it oscillates."""
     jumps: bool
+    half_time: float
+    """When half of the datum's energy has gone in."""
+
+    @property
+    def usual(self) -> float:
+        """The dominant frequency, or else the median one."""
+        return self.dominant or float(self.omegas[np.searchsorted(self.own_shares.cumsum(), 0.5)])
 
     def highest(self, share: float) -> float:
         """The frequency above which lies this share of the energy."""
@@ -49,7 +56,10 @@ def spectrum_of(trace: Trace) -> Spectrum | None:
     datum = np.cumsum(values) if trace.is_rate else values
     own = shares / (centres / centres[0]) ** (2 * trace.is_rate)
     dominant = _peak(datum, trace.spacing)
-    return Spectrum(trace.key, centres, shares / shares.sum(), own / own.sum(), dominant, jumps)
+    energy = np.cumsum(values**2)
+    half_time = trace.spacing * float(np.searchsorted(energy, energy[-1] / 2))
+    shares, own = shares / shares.sum(), own / own.sum()
+    return Spectrum(trace.key, centres, shares, own, dominant, jumps, half_time)
 
 
 def _roughness(values: Floats) -> float:

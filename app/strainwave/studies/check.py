@@ -14,6 +14,7 @@ from strainwave.stepping.control import COURANT
 from strainwave.stepping.explicit import ExplicitStepper
 from strainwave.stepping.lightening import longest_courant
 from strainwave.stepping.schedule import FEWEST_STEPS, Waves
+from strainwave.studies.bending import flexural_waves
 from strainwave.studies.costs import explicit_step, faster_scheme
 
 
@@ -37,8 +38,10 @@ def report(case: Case, comm: MPI.Intracomm) -> str:
         waves = []
         if loop:
             lines |= in_words(loop.cracks.facts()) if loop.cracks else {}
-            if isinstance(loop.schedule, Waves):
-                waves = loop.schedule.resolution.nodes_per_wavelength()
+            if case.time and isinstance(loop.schedule, Waves):
+                waves = flexural_waves(simulation.problem, case.time.end)
+                kind = "in bulk waves, " if waves else ""
+                waves += [kind + line for line in loop.schedule.resolution.nodes_per_wavelength()]
     facts = [f"{name + ':':15} {text}" for name, text in lines.items()]
     facts += [f"nodes per wavelength: {line}" for line in waves]
     for key, signal in signals_of(case).items():
