@@ -90,6 +90,17 @@ def test_chords_measure_a_plate_but_not_its_length(shape):
     assert chords.areas.sum() == pytest.approx(40, rel=0.05)
 
 
+def test_chords_follow_curved_cells_that_bulge_by_more_than_their_thickness(tmp_path):
+    points, _ = grid(8, 2)
+    ring = (5 + 0.05 * points[:, 1]) * np.exp(0.25j * points[:, 0])
+    cells = np.arange(0, 8, 2)[:, None] + [0, 2, 20, 18, 1, 11, 19, 9, 10]
+    path = saved(tmp_path / "arc.vtu", np.column_stack([ring.real, ring.imag]), [("quad9", cells)])
+    domain = built(file=path, degree=2)
+    chords = find_chords(domain, np.ones(len(domain.boundary), dtype=bool), longest=1)
+    assert chords.lengths == pytest.approx(0.1, rel=0.01)
+    assert chords.areas.sum() == pytest.approx(2 * 5.05, rel=0.01)
+
+
 @pytest.mark.parametrize("action", ["check", "run"])
 def test_a_burst_on_a_thin_plate_is_warned_of(action, tmp_path, caplog):
     options = ["--out", tmp_path, "--set=output.plots=false"] * (action == "run")
