@@ -42,6 +42,11 @@ def pulse(modulus, delay):
     return stress(0.03 * np.sin(np.pi * np.clip((T - 10 - delay) / 30, 0, 1)) ** 2, modulus, 20)
 
 
+def loaded(force):
+    """Without a load it is rounding, and not 0."""
+    return force * RAMP + 1e-16 * np.sin(T + 1e30 * force)
+
+
 def burst(modulus, viscosity):
     if modulus <= 0:
         return None
@@ -64,7 +69,7 @@ def problems(random):
     both = [POSITIVE, POSITIVE]
     valley = [2400, uniform(4, 10), uniform(0.2, 0.5)]
     return {
-        "far": Problem(tension, [2400, 20], [2400 * factor(1e4), uniform(1, 24)], both),
+        "far": Problem(tension, [2400, 20], [2400 * factor(1e10), uniform(1, 24)], both),
         "from a bound": Problem(tension, [2400, 20], [rough[0], 0], both),
         "to a bound": Problem(tension, [2400, 0], rough, both),
         "unknown ranges": Problem(tension, [2400, 20], rough, [FREE, FREE]),
@@ -76,6 +81,7 @@ def problems(random):
         "clock": Problem(
             cycles, [2400, clock + uniform(-4, 4)], [rough[0], clock], [POSITIVE, FREE]
         ),
+        "no load": Problem(loaded, [uniform(-5e6, 5e6)], [0], [FREE]),
         "burst": Problem(burst, [1, 5e-7], [factor(2.5), 0], both, 0.01, roughness=1e-5),
     }
 
@@ -83,7 +89,7 @@ def problems(random):
 def solve(problem, random):
     """The estimate, its cost over the true values' cost, and the number of runs."""
     exact = problem.curve(*problem.truth)
-    data = exact + problem.noise * exact.max() * random.normal(size=len(exact))
+    data = exact + problem.noise * np.abs(exact).max() * random.normal(size=len(exact))
     runs = {}
 
     def model(values):
@@ -137,6 +143,12 @@ def test_a_start_on_a_crest_of_the_misfit_is_left():
 
     found, _, _ = solve(Problem(circle, [np.pi], [0], [FREE], 0), np.random.default_rng(0))
     assert found.converged and np.cos(found.values) == pytest.approx(-1)
+
+
+def test_the_time_of_a_step_load_is_found_from_a_time_level():
+    problem = Problem(lambda load, time: load * (time < T), [2400, 14.4], [2000, 0], [FREE] * 2)
+    found, cost, _ = solve(problem, np.random.default_rng(0))
+    assert cost < 1 and 14 <= found.values[1] < 15
 
 
 def test_an_unknown_with_no_effect_stays_and_has_no_error():

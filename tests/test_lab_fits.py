@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import strainwave as sw
-from helpers import DATA, command, table
+from helpers import DATA, command, succeed, table
 
 slow = pytest.mark.slow
 LAB = DATA / "faults" / "lab"
@@ -177,6 +177,41 @@ def test_a_reversed_load_is_named_and_its_cure_works():
 def by_extension(formula):
     """The settings with which t stands for the extension."""
     return f"--set=boundary.right.displacement={formula}", "--set=time={end=2, step=0.05}"
+
+
+@slow
+def test_a_curve_that_starts_at_an_extension_is_named_and_its_cure_works():
+    rewrite("clean-tension", lambda t, extension, load: (t, extension + 0.05, load))
+    edits = {"scale=": 'time_column="Extension", scale='}
+    doubted = fit("clean-tension", *by_extension("t"), edits=edits)
+    assert "set time_shift = -0.05" in doubted["warnings"][0]
+    edits = {"scale=": 'time_column="Extension", time_shift=-0.05, scale='}
+    cured = fit("clean-tension", *by_extension("t"), edits=edits)
+    assert values(cured) == pytest.approx(MATERIAL, rel=0.02)
+
+
+@slow
+def test_a_record_with_no_clock_counts_its_rows():
+    rows = np.loadtxt(LAB / "load-unload.csv", delimiter=",", skiprows=4, quotechar='"')
+    np.savetxt("load-unload.csv", rows[:, 1:], delimiter=",", header="Extension,Load", comments="")
+    drive = "--set=boundary.right.displacement.step=1"
+    found = fit("load-unload", drive, edits={"scale=": "step=1, scale="})
+    assert values(found) == pytest.approx(MATERIAL, rel=0.02)
+
+
+@slow
+def test_two_ranks_find_a_records_time_on_a_clock():
+    """The case file names neither parameter, so it serves other commands too."""
+    rewrite("window-before-break", lambda t, extension, load: (t + 86_400.7, extension, load + 300))
+    match = 'file="window-before-break.csv", column="Load", scale="1/area", time_shift="-start"'
+    succeed(
+        *("fit", LAB / "clean-tension.toml", "--set=mesh.cells=4", "--set=parameters.area=40"),
+        *("--vary=material.modulus=2000", "--vary=parameters.start=86400", "--out=fit"),
+        f"--match=R.right={{{match}, zero=true, window=[86411, 86452]}}",
+        ranks=2,
+    )
+    modulus, start = values(json.loads(Path("fit/fit.json").read_text()))
+    assert modulus == pytest.approx(2400, rel=0.02) and start == pytest.approx(86_400.7, abs=0.2)
 
 
 @slow

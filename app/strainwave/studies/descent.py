@@ -1,4 +1,4 @@
-"""Gauss-Newton steps within a trust region, and the test of whether they found a minimum.
+"""Gauss-Newton steps within a trust region.
 
 SciPy's least_squares takes three times the runs in a long curved valley, and cannot leave a start
 on a bound. So only the linear problem of each step is SciPy's.
@@ -75,17 +75,17 @@ class Descent:
         step = _solve(slopes, residuals, self._bounds - values, self._differences.effect)
         return _squared(residuals) - _squared(residuals + slopes @ step)
 
-    def lowest_nearby(self, values: Floats, slopes: Floats, rise: float) -> Floats:
-        """The best of these values and their neighbours, both ways along each principal axis.
+    def neighbours(self, values: Floats, slopes: Floats, rise: float) -> list[Floats]:
+        """Both ways along each principal axis, where the cost should be higher by `rise`.
 
-        The neighbours lie where the cost should be higher by `rise`. Unlike the slopes, they
-        tell a minimum from a saddle, and from a dent that the model's roughness has made.
+        Unlike the slopes, their costs tell a minimum from a saddle, and from a dent that the
+        model's roughness has made.
         """
         axes = _Axes(values, self._differences, self._bounds)
         _, steepness, directions = np.linalg.svd(slopes * axes.scales, full_matrices=False)
         lengths = rise**0.5 / np.maximum(steepness, rise**0.5 / FIRST_RADIUS)
         steps = directions * lengths[:, None]
-        return min([values, *map(axes.moved, [*steps, *-steps])], key=self.cost)
+        return [axes.moved(step) for step in [*steps, *-steps]]
 
     def _step(
         self, values: Floats, slopes: Floats, radius: float, negligible: float
@@ -113,7 +113,7 @@ class Descent:
                 radius = max(radius, 2 * length)
             if gained > 0:
                 return axes.moved(step), radius
-            if promised <= negligible:
+            if promised <= negligible and radius < SMALL_RADIUS:
                 break
         return values, 0.0
 

@@ -32,18 +32,17 @@ class Differences:
         self, model: Model, data: list[Floats], start: Floats, bounds: Floats, roughness: float
     ) -> None:
         self._model = model
-        self._data = data
+        self._data_sizes = np.array([*map(np.linalg.norm, data)])
         self._bounds = bounds
         self._least_effect = SLACK * roughness
         self.effect = roughness**0.5
         """That of each step. It balances a slope's errors from roughness and from curvature."""
         # A round number might be a whole number of periods, which has no effect.
         self.steps = self.effect * np.where(start == 0, 1, np.abs(start)) * math.pi / 4
-
-    @property
-    def lengths(self) -> Floats:
-        """How far each unknown must move, on its present slope, to change a trace wholly."""
-        return self.steps / self.effect
+        # Down comes first, since a lower beta never meets the strain limit.
+        self._directions = -np.ones(len(start))
+        self.lengths = self.steps / self.effect
+        """How far each unknown must move, on its latest slope, to change a trace wholly."""
 
     def slopes(self, values: Floats, misfit: Misfit, central: bool = False) -> Floats:
         """The Jacobian.
@@ -55,7 +54,11 @@ class Differences:
         columns = []
         for index in range(len(values)):
             self._resize(values, index)
-            if self._effect_of_step(values, index) <= self._least_effect:
+            effect = self._effect_of_step(values, index)
+            # Where no step has the wanted effect, a slope says little about longer moves.
+            usual = np.clip(effect, self.effect / SLACK, self.effect * SLACK)
+            self.lengths[index] = self.steps[index] / usual
+            if effect <= self._least_effect:
                 columns.append(0 * misfit(here))
                 continue
             sides = self._sides(values, index, central)
@@ -67,8 +70,8 @@ class Differences:
         """Steps and their traces. Where one side is out of bounds or fails, the other serves."""
         low, high = self._bounds[:, index]
         sides = []
-        # Down comes first, since a lower beta never meets the strain limit.
-        for step in (-self.steps[index], self.steps[index]):
+        first = self._directions[index] * self.steps[index]
+        for step in (first, -first):
             moved = values.copy()
             moved[index] += step
             if low < moved[index] < high and (traces := self._model(moved)) is not None:
@@ -78,7 +81,19 @@ class Differences:
         return sides
 
     def _resize(self, values: Floats, index: int) -> None:
-        """Search for a step that has the wanted effect, between ones too short and too long."""
+        before = self.steps[index]
+        self._search(values, index)
+        if self.steps[index] < before / LARGEST_RESIZE and self._is_too_long(values, index):
+            # The model jumps at this very value, as a step load does on a time level.
+            self._directions[index] *= -1
+            self.steps[index] = before
+            self._search(values, index)
+
+    def _is_too_long(self, values: Floats, index: int) -> bool:
+        return SLACK * self.effect < self._effect_of_step(values, index) < math.inf
+
+    def _search(self, values: Floats, index: int) -> None:
+        """Find a step that has the wanted effect, between ones too short and too long."""
         value = values[index]
         room = np.abs(self._bounds[:, index] - value).max()
         longest = min(LONGEST_STEP * max(abs(value), 1), room / 2)
@@ -110,9 +125,11 @@ class Differences:
     def _effect_of_step(self, values: Floats, index: int) -> float:
         here = self._model(values)
         assert here is not None
+        sizes = np.array([*map(np.linalg.norm, here)])
+        # With a load of 0, say, a trace is 0 or mere rounding. Then the data give its size.
+        is_void = (sizes == 0) | ((values[index] == 0) & (sizes < self._data_sizes))
+        sizes = np.where(is_void, self._data_sizes, sizes)
         for _, traces in self._sides(values, index, both=False):
-            return max(
-                float(np.linalg.norm(new - old) / (np.linalg.norm(old) or np.linalg.norm(data)))
-                for new, old, data in zip(traces, here, self._data, strict=True)
-            )
+            changes = [np.linalg.norm(new - old) for new, old in zip(traces, here, strict=True)]
+            return float(np.max(changes / sizes))
         return math.inf

@@ -59,13 +59,14 @@ class Estimator:
         bounds: Floats,
         roughness: float = 1e-8,
     ) -> None:
-        self._model = model
+        self._compute = model
+        self._tried: dict[bytes, Floats] = {}
         self._data = data
         self._start = start
         self._bounds = bounds
         self._roughness = roughness
         self._weights = np.array([1 / np.std(values) for values in data])
-        self._differences = Differences(model, data, start, bounds, roughness)
+        self._differences = Differences(self._model, data, start, bounds, roughness)
         self._descent = self._descent_on(self._gaps)
 
     def has_slope(self) -> bool:
@@ -96,8 +97,11 @@ class Estimator:
 
     def _energies_matched(self) -> Floats:
         """A wave that starts out of phase has no slope towards its place, but its energy has."""
+        start = self._start
+        if (start == 0).any():  # Energies cannot tell which sign a load should take.
+            start = self._descent.descend(start, lambda _: 0, iterations=1)
         descent = self._descent_on(self._energy_gaps)
-        return descent.descend(self._start, lambda cost: 1e-3 + cost / 10, MOST_COARSE_ITERATIONS)
+        return descent.descend(start, _roughly, MOST_COARSE_ITERATIONS)
 
     def _descend(self, values: Floats, central: bool = False) -> Floats:
         def negligible(cost: float) -> float:
@@ -106,7 +110,7 @@ class Estimator:
         return self._descent.descend(values, negligible, MOST_ITERATIONS, central)
 
     def _verified(self, values: Floats) -> tuple[Floats, bool]:
-        """Go on until neither central slopes nor the neighbours show a way down."""
+        """Go on until no way down is shown by central slopes, neighbours or earlier trials."""
         descent = self._descent
         for _ in range(MOST_CHECKS):
             cost = descent.cost(values)
@@ -115,7 +119,8 @@ class Estimator:
             slopes = self._differences.slopes(values, self._gaps, central=True)
             if np.isnan(slopes).any():
                 break
-            lowest = descent.lowest_nearby(values, slopes, tolerance / AT_MINIMUM)
+            neighbours = descent.neighbours(values, slopes, tolerance / AT_MINIMUM)
+            lowest = min([*self._tried.values(), *neighbours], key=descent.cost)
             gain = descent.gain_left(values, slopes)
             if max(gain, cost - descent.cost(lowest)) <= tolerance:
                 return values, True
@@ -125,6 +130,10 @@ class Estimator:
                 return values, gain <= tolerance / AT_MINIMUM
             values = lowest
         return values, False
+
+    def _model(self, values: Floats) -> list[Floats] | None:
+        self._tried[values.tobytes()] = values
+        return self._compute(values)
 
     def _descent_on(self, misfit: Misfit) -> Descent:
         return Descent(self._model, misfit, self._differences, self._bounds)
@@ -205,6 +214,11 @@ class Estimator:
             lambda traces: inverse @ basis.T @ (here - self._gaps(traces)),
             gain_for,
         )
+
+
+def _roughly(cost: float) -> float:
+    """The gain in matching energies that is not worth more runs: they only give a start."""
+    return 1e-3 + cost / 10
 
 
 def with_offset(traces: list[Floats], index: int, offset: float) -> list[Floats]:

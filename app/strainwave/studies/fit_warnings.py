@@ -71,10 +71,15 @@ def _about_record(
     least = LEAST_NOISE * float(np.ptp(data))
     outlier = OUTLIER * max(scatter(data - trace), least)
 
+    def gain(offset: float) -> float:
+        return estimate.gain_for(with_offset(traces, index, offset))
+
     def is_offset(gap: float) -> bool:
-        """Whether a gap in the first row is no noise. If it is small, the other rows must agree."""
-        gain = estimate.gain_for(with_offset(traces, index, gap))
-        return abs(gap) > least and gain > (0 if abs(gap) > outlier else OUTLIER**2)
+        """Whether a gap in the first row is no noise, and the fit would be better without it."""
+        if abs(gap) <= least or gain(gap) <= 0:
+            return False
+        # One row gives the offset only roughly. If it is small, the other rows must agree on one.
+        return abs(gap) > outlier or max(map(gain, gap * np.geomspace(0.5, 2, 9))) > OUTLIER**2
 
     if correlation(trace, data) < -0.5:
         return _reversed(measurement)
