@@ -54,6 +54,10 @@ def burst(modulus, viscosity):
     return np.sin(60 * late) * np.exp(-100 * late**2 - 1e6 * viscosity)
 
 
+EASY = Problem(tension, [2400, 20], [2000, 15], [POSITIVE, POSITIVE])
+VALLEY = Problem(tension, [2400, 6, 0.25], [1000, 10, 2], [POSITIVE, POSITIVE, GAMMA], 4e-4)
+
+
 def problems(random):
     uniform = random.uniform
 
@@ -114,9 +118,10 @@ def test_each_kind_reaches_a_minimum_as_low_as_the_truth(seed):
         assert found.converged and cost < 1.01 and runs < 160, kind
 
 
-def test_an_easy_fit_takes_few_runs():
-    easy = Problem(tension, [2400, 20], [2000, 15], [POSITIVE, POSITIVE])
-    assert solve(easy, np.random.default_rng(0))[2] <= 26
+def test_a_fit_takes_few_runs():
+    assert solve(EASY, np.random.default_rng(0))[2] <= 26
+    for random in map(np.random.default_rng, range(5)):
+        assert solve(problems(random)["valley"], random)[2] <= 80
 
 
 def test_a_wall_of_failures_before_the_minimum_is_not_convergence():
@@ -130,18 +135,18 @@ def test_a_wall_of_failures_before_the_minimum_is_not_convergence():
 def test_running_out_of_iterations_is_not_convergence(monkeypatch):
     monkeypatch.setattr(estimate, "MOST_ITERATIONS", 1)
     monkeypatch.setattr(estimate, "MOST_COARSE_ITERATIONS", 0)
-    valley = Problem(tension, [2400, 6, 0.25], [1000, 10, 2], [POSITIVE, POSITIVE, GAMMA], 4e-4)
-    found, cost, _ = solve(valley, np.random.default_rng(0))
+    found, cost, _ = solve(VALLEY, np.random.default_rng(0))
     assert cost > 2 and not found.converged
 
 
-def test_a_start_on_a_crest_of_the_misfit_is_left():
-    """There the slope of the misfit is 0, as at a minimum."""
+def test_a_crest_of_the_misfit_is_not_taken_for_a_minimum(monkeypatch):
+    """Its slope is 0 too, so only the neighbours can tell."""
 
     def circle(angle):
-        return np.array([9, 1, 0] * 2) + np.array([0, np.cos(angle), np.sin(angle)] * 2) / 100
+        return np.array([9, np.cos(angle), np.sin(angle)] * 2)
 
-    found, _, _ = solve(Problem(circle, [np.pi], [0], [FREE], 0), np.random.default_rng(0))
+    monkeypatch.setattr(Estimator, "_first_minimum", lambda _: np.array([2 * np.pi]))
+    found, _, _ = solve(Problem(circle, [np.pi], [2 * np.pi], [FREE], 0), np.random.default_rng(0))
     assert found.converged and np.cos(found.values) == pytest.approx(-1)
 
 

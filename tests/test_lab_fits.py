@@ -64,10 +64,8 @@ def test_a_test_driven_by_time_gives_its_material(name):
     assert found["runs"] < 30
 
 
-@pytest.mark.parametrize(
-    "start",
-    [(1, 1.2), *(pytest.param(s, marks=slow) for s in [(2, 1), (500, 0), (1, 2)])],
-)
+@slow
+@pytest.mark.parametrize("start", [(1, 1.2), (2, 1), (500, 0), (1, 2)])
 def test_a_fit_works_up_to_the_strain_limit(start):
     """The last start is beyond the limit."""
     edits = {"modulus=1": f"modulus={start[0]}", "beta=1.2": f"beta={start[1]}"}
