@@ -63,6 +63,7 @@ def cases(*rows):
         ("jump-explicit", {}),
         ("jump-explicit", {"mesh__degree": 3, "material__modulus": "where(y <= 0.999999, 1, 100)"}),
         ("jump-explicit", {"material__modulus": "", "material__stress": "(1 + 99*(y > 1))*strain"}),
+        ("jump-explicit", {"material__modulus": "50.5 + 49.5*tanh(1e6*(y - 1))"}),
         ("jump-explicit", {"material__viscosity": 1e-4}),
         ("spectral-plane-stress", {}),
         ("damaged-plane-stress", {}),
@@ -156,6 +157,11 @@ def test_any_force_on_a_fragment_stops_the_run(changes, tmp_path):
     assert (run.status, "nothing then balances" in run.err) == (3, True)
 
 
+def test_damage_on_a_held_edge_alone_is_no_crack(tmp_path):
+    run = Run(tmp_path, "crack-on-held-edge", fracture__cracks="", fracture__damage="y < 1e-9")
+    assert "still carries load" in run.err
+
+
 def test_a_rounded_axis_has_the_hoop_strain_of_an_exact_one(tmp_path):
     run = Run(tmp_path, "axis-rounded", output__probes__p=[0, 0.5])
     assert run["p.strain_zz"] == pytest.approx(-0.1, rel=1e-5)
@@ -189,6 +195,15 @@ def test_the_stress_does_not_flip_in_steps_longer_than_the_waves(viscosity, tmp_
     run = Run(tmp_path, "viscous-sudden-load", **light)
     assert run["p.stress"][1:] == pytest.approx(-1, abs=0.01)
     assert run["p.stress"][-3:] == pytest.approx(-1, abs=1e-3)
+
+
+@slow
+@pytest.mark.parametrize("stop", [0.2, 0.205, 0.21])
+def test_the_stress_does_not_flip_when_an_end_stops(stop, tmp_path):
+    run = Run(
+        tmp_path, "viscous-sudden-load", boundary__right=f"{{displacement = 'min(t, {stop})'}}"
+    )
+    assert (np.diff(run["p.stress"][run["t"] > stop + 0.03]) > -0.02).all()
 
 
 def test_drag_takes_the_energy_of_a_body_that_it_stops_at_once(tmp_path):

@@ -38,7 +38,7 @@ def extreme_width(mesh: ufl.Mesh, sign: int) -> Expr:
 
 
 def tested_at(value: Expr, x: Expr, inside: Expr) -> Expr:
-    """The value, with its comparisons made at the place `inside`. Its smooth parts stay at x."""
+    """A law's value, with its comparisons of x made at the nearby place `inside`."""
     tests = [
         test
         for test in extract_type(value, ufl.classes.Condition)
@@ -46,6 +46,14 @@ def tested_at(value: Expr, x: Expr, inside: Expr) -> Expr:
     ]
     moved = {test: ufl.replace(test, {x: inside}) for test in tests}
     return ufl.replace(value, moved) if moved else value
+
+
+def unless_it_jumps(value: Expr, x: Expr, inside: Expr) -> Expr:
+    """The value at x, or at the nearby place `inside` if it jumps between the two."""
+    if not extract_type(value, ufl.SpatialCoordinate):
+        return value
+    own = ufl.replace(value, {x: inside})
+    return ufl.conditional(_differ(own, value), own, value)
 
 
 def on_own_side(value: Expr) -> Expr:
@@ -56,4 +64,8 @@ def on_own_side(value: Expr) -> Expr:
     x, normal = ufl.SpatialCoordinate(domains[0]), ufl.FacetNormal(domains[0])
     hair = 1e-7 * ufl.sqrt(squared_width(domains[0])) + 1e-14 * ufl.sqrt(ufl.inner(x, x))
     own, other = (ufl.replace(value, {x: x + side * hair * normal}) for side in (-1, 1))
-    return ufl.conditional(ufl.gt(abs(own - other), 1e-3 * abs(own + other)), own, value)
+    return ufl.conditional(_differ(own, other), own, value)
+
+
+def _differ(one: Expr, other: Expr) -> Expr:
+    return ufl.gt(abs(one - other), 1e-3 * abs(one + other))

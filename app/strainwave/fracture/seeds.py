@@ -15,6 +15,8 @@ HAIR = 1e-6
 """Of a cell: a node this near a crack is on it."""
 SAMPLES, FAINT = {1: 64, 2: 16, 3: 4}, 0.02
 """By dimension, the parts of an edge in which a field is looked for; and the least that counts."""
+WHOLE = 0.999
+"""The damage from which a vertex is meant to be broken."""
 
 
 def seed_damage(problem: Problem) -> None:
@@ -60,12 +62,33 @@ def warn_of_lost_damage(problem: Problem) -> None:
     """To be called on the first level's mesh, once the damage has its profile."""
     damage = problem.damage
     assert damage
+    _warn_of_thin_damage(problem)
     is_sound = damage.now.array[damage.cell_dofs].max(axis=1) < FAINT
     if anywhere(problem.comm, (damage_between_vertices(problem) & is_sound).any()):
         problem.domain.warn_once(
             "fracture.damage: some of it lies between the vertices, and is lost. "
             "Widen it, or refine."
         )
+
+
+def _warn_of_thin_damage(problem: Problem) -> None:
+    """Broken vertices carry load unless they fill a cell, or lie on a face that is open."""
+    damage, domain, comm = problem.damage, problem.domain, problem.comm
+    assert damage
+    is_broken = damage.now.array > WHOLE
+    is_open = damage.nodes.on_facets(domain.boundary[~_is_held(problem)])
+    fills_cell = anywhere(comm, is_broken[damage.cell_dofs].all(axis=1).any())
+    if anywhere(comm, (is_broken & ~is_open).any()) and not fills_cell:
+        domain.warn_once(
+            "fracture.damage: reaches 1, but nowhere across a whole cell, so it still carries "
+            "load. Widen it to a row of cells."
+        )
+
+
+def _is_held(problem: Problem) -> Mask:
+    """Over the domain's boundary."""
+    nothing = np.zeros(len(problem.domain.boundary), dtype=bool)
+    return np.any([nothing, *held_facets(problem.case, problem.domain).values()], axis=0)
 
 
 def _broken_by(segment: Floats, problem: Problem, points: Floats) -> Mask:
@@ -97,7 +120,7 @@ def _broken_by(segment: Floats, problem: Problem, points: Floats) -> Mask:
     on_line = np.abs(across) <= hairs
     is_face = on_line[facets].all(axis=1)
     is_torn = is_face & (np.abs(along[facets].mean(axis=1) - length / 2) < length / 2)
-    is_torn &= sum(held_facets(problem.case, domain).values(), 0 * is_face) > 0
+    is_torn &= _is_held(problem)
     marks = np.zeros((len(points), 3))
     for column, chosen in zip(marks.T, (facets, facets[is_face], facets[is_torn]), strict=True):
         column[chosen] = 1.0

@@ -22,7 +22,7 @@ from strainwave.parallel import anywhere
 from strainwave.problem.damage import Damage
 from strainwave_forms.algebra import Expr
 from strainwave_forms.balance import Body
-from strainwave_forms.cells import tested_at
+from strainwave_forms.cells import tested_at, unless_it_jumps
 from strainwave_forms.damage import POWERS, Cracks, Damaged
 from strainwave_forms.laws import FormulaLaw, Law, Linear, Piecewise, StrainLimiting, select
 from strainwave_forms.models.plane_stress import PlaneStress
@@ -141,13 +141,14 @@ def _region(
         given |= dict(zip(DIRECTION, [*direction, 0.0, 0.0], strict=False))
     names = {name: data.expression(f"{key}.{name}", value) for name, value in given.items()}
     for name, value in names.items():
-        names[name] = _sided(value, data.x, inside)
         if data.varies_in_time(value):
             raise CaseError(f"{key}.{name}: a material cannot change in time. Do not use t.")
         if extract_type(value, ufl.classes.Grad):
             raise CaseError(
                 f"{key}.{name}: cannot hold a gradient. Interpolate it into a function."
             )
+    if inside is not None:
+        names = {name: unless_it_jumps(value, data.x, inside) for name, value in names.items()}
     law: Law
     if "toughness" in optional and material.is_linear:
         law = Linear(names["modulus"])
@@ -158,7 +159,7 @@ def _region(
         symbols = {name: names[name] for name in MATERIAL_NAMES}
         curve = data.curve(f"{key}.stress", material.stress, symbols)
         x = data.x
-        law = FormulaLaw(lambda strain: _sided(curve(strain), x, inside))
+        law = FormulaLaw(curve if inside is None else lambda e: tested_at(curve(e), x, inside))
     if fibres:
         # A law of the user's need not use `modulus`.
         has_own_law = material.stress is not None
@@ -166,10 +167,6 @@ def _region(
             law.tangent(data.constant(np.zeros(1))) if has_own_law else names["modulus"]
         )
     return law, names
-
-
-def _sided(value: Expr, x: Expr, inside: Expr | None) -> Expr:
-    return value if inside is None else tested_at(value, x, inside)
 
 
 def _region_numbers(case: Case, domain: Domain, assembler: Assembler) -> Field:

@@ -72,8 +72,10 @@ class BackwardSteps:
 
     def physical_share(self, dt: float) -> float:
         """Of the energy that a backward step removes, the part that shorter steps would too."""
-        ratio = max(2 * self._problem.most_viscosity / dt, self._problem.most_drag * dt / 2)
-        return ratio / (1 + ratio)
+        # The step's own damping is that of a viscosity of dt / 2.
+        by_viscosity = self._problem.most_viscosity / (dt / 2)
+        by_drag = self._problem.most_drag * dt / FLIPS_FROM
+        return min(max(by_viscosity, by_drag), 1.0)
 
     def _is_stiff(self, dt: float) -> bool:
         return self._problem.most_drag * dt + self._problem.viscous_decay * dt > FLIPS_FROM
@@ -93,9 +95,18 @@ class BackwardSteps:
 
 
 def _jumps(line: Timeline, is_travel: bool, start: float, end: float) -> bool:
-    """The midpoint rule's velocity flips by twice a datum's mean, less its values at the levels."""
     if line.is_smooth(start, end):
         return False
+    # A jump in the very middle of the step shows only in a part of it.
+    ends = end, start + 0.7 * (end - start)
+    return any(_flip(line, is_travel, start, each) > JUMP for each in ends)
+
+
+def _flip(line: Timeline, is_travel: bool, start: float, end: float) -> float:
+    """Twice a datum's mean less its values at the two levels, over its peak so far.
+
+    That is how far the midpoint rule puts a stiffly damped velocity off.
+    """
     past = np.linspace(0, end, PEAK_SAMPLES)
     if is_travel:
         hair = 1e-6 * (end - start)
@@ -108,4 +119,4 @@ def _jumps(line: Timeline, is_travel: bool, start: float, end: float) -> bool:
         mean = line.mean(start, end)
         history = line.values(past)
     peak = np.nanmax(np.abs([mean, *ends, *history]))
-    return bool(abs(2 * mean - ends.sum()) > JUMP * peak)
+    return float(abs(2 * mean - ends.sum()) / (peak + 1e-300))
