@@ -38,6 +38,15 @@ class Timeline(ABC):
         points, weights = rule_between(np.array([start, end]), self.edges)
         return float(self.values(points) @ weights / (end - start))
 
+    def outline(self, start: float, end: float) -> tuple[Floats, Floats]:
+        """Times that show all that it does in this span, and its values then."""
+        inside = self.edges[slice(*np.searchsorted(self.edges, [start, end]))]
+        times = np.union1d(np.linspace(start, end, 9), inside)
+        return times, np.nan_to_num(self.values(times))
+
+    def peak(self, end: float) -> float:
+        return float(np.abs(self.outline(0.0, end)[1]).max())
+
     def extremes(self) -> Floats:
         """About when it is least and largest."""
         times = rule_between(self.edges)[0]

@@ -7,6 +7,7 @@ Rannacher's start for Crank and Nicolson's rule.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,7 @@ JUMP = 0.1
 """The share of a datum's peak that a step's flip must reach. Noise in a record stays below it."""
 OPPOSED = 0.3
 """The cosine between successive accelerations, negated, from which they count as reversed."""
-PEAK_SAMPLES = 257
+PEAK_SAMPLES = 1025
 
 
 @dataclass
@@ -36,16 +37,16 @@ class _Due:
 class BackwardSteps:
     """`switch` is 1 in a backward step and otherwise 0, for the forms."""
 
-    def __init__(self, problem: Problem, memory: Memory) -> None:
+    def __init__(self, problem: Problem, memory: Memory, end: float) -> None:
         self._problem, self._due = problem, memory.record(_Due)
         self._is_damped = problem.body.viscosity is not None or problem.body.drag is not None
         self.switch: Expr = problem.assembler.constant(0.0) if self._is_damped else 0
         self._steps = 0
-        # A stiffly damped velocity follows a force, a held velocity or a held displacement's rate.
-        self._data = [(line, False) for load in problem.loads.sources for line in load.timelines]
+        loads = problem.loads.sources
+        self._data = [_Datum(line, end) for load in loads for line in load.timelines]
         for held in problem.dirichlet.each:
             lines = held.datum.timelines if held.order < 2 else []
-            self._data += [(line, held.order == 0) for line in lines]
+            self._data += [_Datum(line, end, held.order == 0) for line in lines]
 
     def choose(self, level: Level, end: float) -> bool:
         """Whether the step to `end` is a backward one."""
@@ -56,7 +57,7 @@ class BackwardSteps:
         if self._is_stiff(dt):
             if level.step == 0 and self._initial_decay(dt) * dt > FLIPS_FROM:
                 self._steps = STEPS
-            if any(_jumps(line, is_travel, level.t, end) for line, is_travel in self._data):
+            if any(datum.jumps(level.t, end) for datum in self._data):
                 self._steps = 1 + STEPS
         self.switch.value = bool(self._steps)
         return bool(self._steps)
@@ -94,29 +95,31 @@ class BackwardSteps:
         return product < -OPPOSED * math.prod(map(math.sqrt, squares))
 
 
-def _jumps(line: Timeline, is_travel: bool, start: float, end: float) -> bool:
-    if line.is_smooth(start, end):
-        return False
-    # A jump in the very middle of the step shows only in a part of it.
-    ends = end, start + 0.7 * (end - start)
-    return any(_flip(line, is_travel, start, each) > JUMP for each in ends)
+class _Datum:
+    """What a stiffly damped velocity follows: a force, a velocity, or a displacement's rate."""
 
+    def __init__(self, line: Timeline, end: float, is_displacement: bool = False) -> None:
+        self._line, self._end, self._is_displacement = line, end, is_displacement
 
-def _flip(line: Timeline, is_travel: bool, start: float, end: float) -> float:
-    """Twice a datum's mean less its values at the two levels, over its peak so far.
+    def jumps(self, start: float, end: float) -> bool:
+        # A jump in the very middle of the step shows only in a part of it.
+        ends = end, start + 0.7 * (end - start)
+        return any(self._flip(start, each) > JUMP * self._peak for each in ends)
 
-    That is how far the midpoint rule puts a stiffly damped velocity off.
-    """
-    past = np.linspace(0, end, PEAK_SAMPLES)
-    if is_travel:
+    def _flip(self, start: float, end: float) -> float:
+        """How far the midpoint rule puts that velocity off: twice the mean, less both levels."""
+        line = self._line
+        if not self._is_displacement:
+            return abs(2 * line.mean(start, end) - line.values(np.array([start, end])).sum())
+        # The slopes are taken outside the step, to see a kink that lies on a level.
         hair = 1e-6 * (end - start)
-        before, first, last, after = line.values(np.array([start - hair, start, end, end + hair]))
-        ends = np.nan_to_num([first - before, after - last]) / hair
-        mean = (last - first) / (end - start)
-        history = np.diff(line.values(past)) / past[1]
-    else:
-        ends = line.values(np.array([start, end]))
-        mean = line.mean(start, end)
-        history = line.values(past)
-    peak = np.nanmax(np.abs([mean, *ends, *history]))
-    return float(abs(2 * mean - ends.sum()) / (peak + 1e-300))
+        times = np.array([start - hair, start, end, end + hair])
+        before, mean, after = np.nan_to_num(np.diff(line.values(times)) / np.diff(times))
+        return abs(2 * mean - before - after)
+
+    @cached_property
+    def _peak(self) -> float:
+        if not self._is_displacement:
+            return self._line.peak(self._end)
+        times = np.linspace(0, self._end, PEAK_SAMPLES)
+        return float(np.abs(np.diff(np.nan_to_num(self._line.values(times)))).max() / times[1])

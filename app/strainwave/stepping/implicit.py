@@ -43,7 +43,7 @@ class ImplicitStepper:
     def __init__(self, problem: Problem, time: Time, memory: Memory) -> None:
         self._problem, self._adaptive, assembler = problem, time.step is None, problem.assembler
         self._dt, self._largest = assembler.constant(1.0), memory.record(_Largest)
-        self._backward = BackwardSteps(problem, memory)
+        self._backward = BackwardSteps(problem, memory, time.end)
         make_method = METHODS[time.scheme]
         self._method: Method = make_method(problem, time, memory, self._dt, self._backward.switch)
         self._trial, self._pace = self._method.trial, Pace(problem, memory)

@@ -7,7 +7,6 @@ a load's whole course, and damage remembers its peaks.
 import numpy as np
 
 from strainwave.data.timeline import Timeline
-from strainwave.parallel import Floats
 from strainwave.problem.problem import Problem
 
 SKIPPED, STRAIGHT = 0.1, 0.01
@@ -27,15 +26,15 @@ class Landings:
         # To cross a jump in a displacement at once would take an infinite viscous stress.
         followed = loads + velocities if problem.body.viscosity is not None else []
         peaked = loads + places if problem.damage else []
-        self._followed = [(line, _peak(line, end)) for line in followed]
-        self._peaked = [(line, _peak(line, end)) for line in peaked]
+        self._followed = [(line, line.peak(end)) for line in followed]
+        self._peaked = [(line, line.peak(end)) for line in peaked]
         self._instant = INSTANT * end
         self._last_cut = -1.0
 
     def first(self, start: float, end: float) -> float:
         """The time at which to end a step that would otherwise go on to `end`."""
         for line, peak in self._peaked:
-            times, values = _samples(line, start, end)
+            times, values = line.outline(start, end)
             beyond = np.abs(values - values.clip(*sorted(values[[0, -1]])))
             if beyond.max() > SKIPPED * peak:
                 end = min(max(times[beyond.argmax()], start + self._instant), end)
@@ -61,19 +60,8 @@ class Landings:
         return max(straight, start + self._instant)
 
 
-def _samples(line: Timeline, start: float, end: float) -> tuple[Floats, Floats]:
-    """Times that show all that a datum does within a step, and its values then."""
-    inside = line.edges[slice(*np.searchsorted(line.edges, [start, end]))]
-    times = np.union1d(np.linspace(start, end, 9), inside)
-    return times, np.nan_to_num(line.values(times))
-
-
-def _peak(line: Timeline, end: float) -> float:
-    return float(np.abs(_samples(line, 0.0, end)[1]).max())
-
-
 def _sag(line: Timeline, start: float, end: float) -> tuple[float, float]:
     """A datum's largest distance from its chord, and the area between the two."""
-    times, values = _samples(line, start, end)
+    times, values = line.outline(start, end)
     gaps = np.abs(values - np.interp(times, times[[0, -1]], values[[0, -1]]))
     return float(gaps.max()), float(np.trapezoid(gaps, times))
