@@ -295,11 +295,13 @@ def test_turned_and_curved_plates_are_seen(name, tmp_path, caplog):
 
 @slow
 def test_a_resumed_run_remembers_the_error_so_far(tmp_path, caplog):
-    """Neither half is wrong enough by itself."""
-    for end in (55, 95):
+    errors = []
+    for folder, end, resume in (("whole", 130, False), ("parts", 55, False), ("parts", 130, True)):
         case = strip((160, 1), 2, time=sw.Time(end=end, scheme="explicit"))
-        sw.run(case, tmp_path, resume=end > 55, quiet=True)
-        assert len(told(caplog)) == (end > 55)
+        sw.run(case, tmp_path / folder, resume=resume, quiet=True)
+        errors += [number("about #% wrong", message) for message in told(caplog)]
+    whole, resumed = errors
+    assert resumed == pytest.approx(whole, abs=1)
 
 
 @slow

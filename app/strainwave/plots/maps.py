@@ -49,6 +49,9 @@ def fields(path: Path, frame: Frame, subject: Subject) -> None:
         else:
             sheet.set_layout_engine("compressed")
         _finish(sheet, grid, frame, subject)
+        for axes in grid if size[1] < panels.SHORTEST_BAR else ():
+            # Left alone, it would rise to the colour bar's top. The gap is for a power of ten.
+            axes.set_title(axes.get_title("left"), y=1, pad=15)
 
 
 def slices(path: Path, frame: Frame, subject: Subject) -> None:
