@@ -296,8 +296,8 @@ def test_turned_and_curved_plates_are_seen(name, tmp_path, caplog):
 @slow
 def test_a_resumed_run_remembers_the_error_so_far(tmp_path, caplog):
     errors = []
-    for folder, end, resume in (("whole", 130, False), ("parts", 55, False), ("parts", 130, True)):
-        case = strip((160, 1), 2, time=sw.Time(end=end, scheme="explicit"))
+    for folder, end, resume in (("whole", 70, False), ("parts", 40, False), ("parts", 70, True)):
+        case = strip((70, 1), 2, time=sw.Time(end=end, scheme="explicit"))
         sw.run(case, tmp_path / folder, resume=resume, quiet=True)
         errors += [number("about #% wrong", message) for message in told(caplog)]
     whole, resumed = errors
