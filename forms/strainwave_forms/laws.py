@@ -11,6 +11,9 @@ from numpy.polynomial.legendre import leggauss
 
 from strainwave_forms.algebra import TINY, Expr, derivative_of, norm, scalar_measure
 
+FLAT = 1e-12
+"""A slope below this share of the secant is lost in rounding, as that of tanh is beyond 15."""
+
 
 class Law(ABC):
     """An isotropic elastic law: stress = secant(strain) * strain."""
@@ -165,11 +168,15 @@ class FormulaLaw(Law):
     def secant(self, strain: Expr) -> Expr:
         size = self._size(strain)
         # Formulas such as exp(e) - 1 lose every digit near zero; their slopes do not.
-        mean_slope = (self._slope_at_rest(size) + self.tangent(strain)) / 2
+        mean_slope = (self._slope_at_rest(size) + derivative_of(self.curve, size)) / 2
         return ufl.conditional(self._near_rest(strain), mean_slope, self.curve(size) / size)
 
     def tangent(self, strain: Expr) -> Expr:
-        return derivative_of(self.curve, self._size(strain))
+        size = self._size(strain)
+        slope = derivative_of(self.curve, size)
+        least = FLAT * self.curve(size) / size
+        is_flat = ufl.And(ufl.lt(abs(slope), least), ufl.gt(size**2, TINY))
+        return ufl.conditional(is_flat, least, slope)
 
     def energy(self, strain: Expr) -> Expr:
         size = self._size(strain)
@@ -181,7 +188,7 @@ class FormulaLaw(Law):
         # A law such as tan(e) rises again beyond its limit, so it must rise all the way here.
         # The uneven spacing keeps a periodic law from hiding between the samples.
         samples = [0.0, *(size * self.curve((k / 8) ** 1.37 * size) for k in range(1, 9))]
-        rises = reduce(ufl.And, (ufl.lt(a, b) for a, b in pairwise(samples)))
+        rises = reduce(ufl.And, (ufl.lt(a, (1 + FLAT) * b) for a, b in pairwise(samples)))
         hyperbolic = ufl.And(ufl.gt(tangent, 0), ufl.lt(tangent, 1 / TINY**2))
         return ufl.conditional(
             ufl.And(hyperbolic, ufl.Or(self._near_rest(strain), rises)), 0.0, 2.0
@@ -192,7 +199,7 @@ class FormulaLaw(Law):
 
     def _near_rest(self, strain: Expr) -> Expr:
         size = self._size(strain)
-        change = abs(self.tangent(strain) / self._slope_at_rest(size) - 1)
+        change = abs(derivative_of(self.curve, size) / self._slope_at_rest(size) - 1)
         return ufl.And(ufl.lt(change, 1e-6), ufl.lt(abs(size), 1e-6))
 
     @staticmethod

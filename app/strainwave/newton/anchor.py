@@ -8,7 +8,7 @@ anchor, and the equations are the true ones again. Only such an iterate is accep
 
 import sys
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import ufl
@@ -31,19 +31,29 @@ class Anchor:
         space = fem.functionspace(mesh, equations.rule.element(mesh.basix_cell(), strain.ufl_shape))
         anchor, last = Field(space), equations.last_strain
         self._comm, self._dofs = workspace.comm, space.dofmap.list[assembler.cells]
+        self._assembler = assembler
+        self._strain = strain
+        self._points = points
         self._values = anchor.array.reshape(-1, len(strain))
 
         self.stress = partial(law.linearised_stress, strain, anchor)
+        self.damping = assembler.constant(0.0)
+        """The share of the secant that is added to the tangent of a law with no inverse."""
         self._propose = assembler.values(partial(_proposal, law, strain, anchor), points, hot=True)
         self._last_level = assembler.values(lambda: [*law.admissible(last)], points)
         self._law_at_anchor: Callable[[], Floats] | None = None
         if not law.has_inverse:
+            self.stress = partial(_damped_stress, law, strain, anchor, self.damping)
             self._law_at_anchor = assembler.values(
                 lambda: [law.saturation(anchor), law.secant(anchor), law.tangent(anchor)], points
             )
 
     def reset(self) -> None:
         self._values[self._dofs] = self._last_level()
+
+    def follow(self) -> None:
+        """Move to the iterate, however good it is."""
+        self._values[self._dofs] = self._iterate()
 
     def update(self) -> bool:
         """Move towards the iterate. Returns whether every anchor is now the iterate's strain."""
@@ -53,6 +63,11 @@ class Anchor:
             proposal[~arrived] = self._invert(proposal[~arrived], ~arrived, self._law_at_anchor)
         self._values[self._dofs] = proposal
         return not anywhere(self._comm, not arrived.all())
+
+    @cached_property
+    def _iterate(self) -> Callable[[], Floats]:
+        strain = self._strain
+        return self._assembler.values(lambda: [*strain], self._points)
 
     def _invert(self, stress: Floats, where: np.ndarray, law: Callable[[], Floats]) -> Floats:
         """For a law with no closed inverse: Newton along the stress, kept inside a bracket."""
@@ -76,11 +91,18 @@ class Anchor:
         return low[:, None] * direction
 
 
+def _damped_stress(law: Law, strain: Expr, anchor: Expr, damping: Expr) -> Expr:
+    secant_change = law.secant(anchor) * law.felt(law.felt(strain - anchor))
+    return law.linearised_stress(strain, anchor) + damping * secant_change
+
+
 def _proposal(law: Law, strain: Expr, anchor: Expr) -> list[Expr]:
     """Whether the iterate is as good; then the next anchor, or with no inverse its stress."""
     predicted = law.linearised_stress(strain, anchor)
     predicted_change = norm(predicted - law.stress(anchor))
-    round_off = 16 * sys.float_info.epsilon * law.tangent(anchor) * norm(anchor)
+    # A softening law's stress is rounded by more than its slope explains.
+    modulus = ufl.max_value(law.tangent(anchor), law.secant(anchor))
+    round_off = 16 * sys.float_info.epsilon * modulus * norm(anchor)
     as_good = ufl.And(
         ufl.lt(law.saturation(strain), 1),
         ufl.le(norm(law.stress(strain) - law.stress(anchor)), 1.5 * predicted_change + round_off),

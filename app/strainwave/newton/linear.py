@@ -48,12 +48,15 @@ class LinearSolver:
         self._users: Options = dict(work.petsc)
         self._methods = _methods(work, equations)
         self._when_new = self._extra = 0
+        self._is_old = False
         self.matrices = [work.matrix.petsc]
         """The Jacobian, and any older one that preconditions it."""
         if self._users.keys() & {"ksp_type", "pc_type"}:
             self._methods = [{}]
         elif equations.recurs and is_large and work.assembler.mesh.topology.dim > 1:
             self.matrices.append(work.keep(work.matrix.petsc.duplicate()))
+            # A duplicate lacks the rigid motions, which multigrid needs.
+            self.matrices[1].setNearNullSpace(work.matrix.petsc.getNearNullSpace())
             self._methods = [
                 m | AROUND_OLD if m["ksp_type"] == "preonly" else m for m in self._methods
             ]
@@ -68,7 +71,10 @@ class LinearSolver:
                 pass
 
     def escalate(self) -> bool:
-        """Switch to the next method, if there is one."""
+        """After a failure: renew an old preconditioner, or switch to the next method, if any."""
+        if self._is_old:
+            self._renew_until = self._solves + 1
+            return True
         if self._chosen + 1 == len(self._methods):
             return False
         self._choose(self._chosen + 1)
@@ -81,7 +87,9 @@ class LinearSolver:
         last = self.ksp.getIterationNumber()
         self._when_new = self._when_new or last
         self._extra += max(last - self._when_new, 0)
-        if self._extra > WORTH_RENEWING or self.ksp.getConvergedReason() <= 0:
+        is_good = self._extra <= WORTH_RENEWING and self.ksp.getConvergedReason() > 0
+        self._is_old = is_good and self._solves > self._renew_until
+        if not self._is_old:
             self.matrices[0].copy(self.matrices[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             self._when_new = self._extra = 0
 
@@ -131,6 +139,8 @@ class LinearSolver:
             # A change of type makes PETSc drop the last method's factors.
             self.ksp.getPC().setType("none")
         self._chosen, self._solves = index, 0
+        self._renew_until = 0
+        """Up to this solve, every Jacobian gets a preconditioner of its own."""
         self._set_up = False
 
 
@@ -149,6 +159,8 @@ def _methods(work: Workspace, equations: Equations) -> list[Options]:
         "ksp_type": "cg",
         "ksp_norm_type": "unpreconditioned",
         "ksp_atol": 1e-150,
+        # PETSc keeps this setting from one method to the next.
+        "ksp_converged_maxits": False,
         # Past about this many iterations, the next method is cheaper.
         "ksp_max_it": min(max(int(unknowns**0.5), 150), 400),
     }
@@ -159,7 +171,8 @@ def _methods(work: Workspace, equations: Equations) -> list[Options]:
     else:
         direct = exact | {"pc_type": "redundant"} | cholesky("redundant_", "nd")
     if (dim := work.assembler.mesh.topology.dim) > 1:
-        multigrid = krylov | {"pc_type": "gamg"}
+        # Smoothing with a newer Jacobian than the coarse levels' could make it indefinite.
+        multigrid = krylov | {"pc_type": "gamg", "pc_use_amat": False}
         methods = [krylov | {"pc_type": "jacobi"}] * has_mass
         if has_mass and work.assembler.compiles and unknowns >= SMALLEST_SCALED:
             methods = [

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property, partial
@@ -13,21 +13,25 @@ import ufl
 from dolfinx import la
 from petsc4py import PETSc
 
+from strainwave.assembly.assembler import Integrands
 from strainwave.assembly.bound import BilinearForm, LinearForm
 from strainwave.assembly.terminals import Field
 from strainwave.interrupts import abandon_if_interrupted
 from strainwave.newton.anchor import Anchor
 from strainwave.newton.callbacks import CompiledCallbacks, may_compile
+from strainwave.newton.line_search import FIRST_DAMPING, next_damping, step_length
 from strainwave.newton.linear import LinearSolver
 from strainwave.newton.reuse import JacobianReuse
 from strainwave.newton.system import Equations, Workspace
-from strainwave.parallel import Floats, summed
+from strainwave.parallel import Floats, summed, total
 from strainwave_forms.algebra import Expr
 
-PLAIN_ITERATIONS, ANCHORED_ITERATIONS = 10, 60
 EXACT, FAR = 1e-13, 10
 ECONOMISE_FROM = 5000
 """From this many unknowns, Jacobians are reused and linear solves are only as exact as needed."""
+SETTLED = 1e-6
+"""With no mass, rounding excuses a residual only once a step changes the displacement by less than
+this share, or steps no longer shrink. Until then they refine a badly conditioned solve."""
 
 Reason = PETSc.SNES.ConvergedReason
 ITERATING = 0
@@ -50,6 +54,11 @@ class Way(Enum):
     PLAIN = auto()
     PATIENT = auto()
     """It goes on while the residual grows, anchored at the last strain if there is a limit."""
+    DAMPED = auto()
+    """For a law that softens, in a body with no mass: see line_search.py."""
+
+
+MOST_ITERATIONS = {Way.PLAIN: 10, Way.PATIENT: 60, Way.DAMPED: 100}
 
 
 class _Kernels(NamedTuple):
@@ -69,6 +78,10 @@ class _Attempt:
     """Those of the attempt before, which tell how exact a linear solve is worth making."""
     norms: list[float] = field(default_factory=list)
     wanted: float = 0.0
+    step: float = math.inf
+    """The norm of the last change of the unknown."""
+    uncertainty: float = 0.0
+    """If rounding excused the residual: the last step's norm over the displacement's."""
     true_law: bool = True
     """Whether the present residual is that of the law itself, and not of its anchors."""
     needed_anchors: bool = False
@@ -99,7 +112,7 @@ class Newton:
         )
         self._snes = snes = keep(PETSc.SNES().create(comm))
         snes.setConvergenceTest(self._judge)
-        snes.setTolerances(max_it=ANCHORED_ITERATIONS + 1)
+        snes.setTolerances(max_it=max(MOST_ITERATIONS.values()) + 1)
         snes.getLineSearch().setType("none")
         self._linear = LinearSolver(workspace, snes, equations, self._economise)
         self._call_back(compiled=False)
@@ -128,11 +141,20 @@ class Newton:
         """The residual at each iterate of the last attempt."""
         return self._now.norms
 
+    @property
+    def residual(self) -> Floats:
+        """Of the last iterate, at the dofs that this rank owns."""
+        return self._residual.array[: self._owned]
+
+    @property
+    def uncertainty(self) -> float:
+        """With no mass: the share of the last solution that rounding leaves open."""
+        return self._now.uncertainty
+
     def solve(self, goal: Goal) -> bool:
         """Improve the unknown from its present value. On failure it has that value again."""
         self._guess[:], self.iterations = self._unknown, 0
-        ways = [Way.PLAIN] * (not self._now.needed_anchors) + [Way.PATIENT]
-        for way in ways:
+        for way in self._ways():
             while not (attempt := self._iterate(goal, way)).converged:
                 linear_failure = self._snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
                 if not (
@@ -149,6 +171,34 @@ class Newton:
         """To be called when something else has used the matrix."""
         self._reuse.forget()
 
+    def _ways(self) -> Iterator[Way]:
+        """To be tried in turn, until one succeeds."""
+        if not self._now.needed_anchors:
+            yield Way.PLAIN
+        if self._equations.has_mass or self._equations.law.has_inverse:
+            yield Way.PATIENT
+        elif self._only_softens():
+            yield from (Way.DAMPED, Way.PATIENT)
+        else:
+            yield from (Way.PATIENT, Way.DAMPED)
+
+    def _only_softens(self) -> bool:
+        """Whether no point is stiffer than its secant, and some are softer, at the first guess."""
+        found = self._stiffening()
+        return found["most"] < 1 + 1e-6 and found["softening"] > 1e-6
+
+    @cached_property
+    def _stiffening(self) -> Callable[[], dict[str, float]]:
+        law, strain, rule = self._equations.law, self._equations.strain, self._equations.rule
+
+        def extremes() -> Integrands:
+            ratio = ufl.conditional(
+                law.saturation(strain) < 1, law.tangent(strain) / law.secant(strain), 2.0
+            )
+            return {}, {"most": ratio, "softening": 1 - ratio}
+
+        return self._work.assembler.summary(extremes, (rule.points, rule.weights))
+
     def _restore(self) -> None:
         self._unknown[:] = self._guess
         self._reuse.forget()
@@ -157,6 +207,10 @@ class Newton:
         anchored = way is not Way.PLAIN and self._equations.has_limit
         kernels = self._anchored_kernels if anchored else self._plain_kernels
         self._now = _Attempt(goal, kernels, anchored, way, self.norms)
+        if way is Way.DAMPED:
+            self._snes.setLineSearchPreCheck(self._shorten)
+        if anchored:
+            self._anchor.damping.value = FIRST_DAMPING if way is Way.DAMPED else 0.0
         self._tried.stateIncrease()
         self._tried.copy(self._x)
         if self._compiled:
@@ -181,25 +235,54 @@ class Newton:
             self._snes.setJacobian(self._linearise, *self._linear.matrices)
 
     def _evaluate(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
-        now, residual = self._now, self._residual.array
+        now = self._now
         if now.norms:
-            x.copy(self._tried)
-            if self._is_shared:
-                self._equations.unknown.x.scatter_forward()
-        if now.anchored and now.norms:
+            self._try(x)
+        if now.way is Way.DAMPED and now.norms:
+            now.true_law = True
+            self._anchor.follow()
+        elif now.anchored and now.norms:
             now.true_law = self._anchor.update()
             now.needed_anchors |= not now.true_law
         elif now.anchored:
             now.true_law = False
             self._anchor.reset()
-        residual[:] = 0.0 if now.goal.known is None else now.goal.known
-        now.kernels.residual(residual)
+        self._assemble(now.kernels.residual)
+        if f.handle != self._f.handle:
+            f.array_w[:] = self.residual
+        f.stateIncrease()
+
+    def _try(self, x: PETSc.Vec) -> None:
+        x.copy(self._tried)
+        if self._is_shared:
+            self._equations.unknown.x.scatter_forward()
+
+    def _assemble(self, add_residual: LinearForm) -> None:
+        residual, known = self._residual.array, self._now.goal.known
+        residual[:] = 0.0 if known is None else known
+        add_residual(residual)
         if self._is_shared:
             self._residual.x.scatter_reverse(la.InsertMode.add)
         residual[self._work.held] = 0.0
-        if f.handle != self._f.handle:
-            f.array_w[:] = residual[: self._owned]
-        f.stateIncrease()
+
+    def _shorten(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        """SNES is about to subtract this step. Returns whether it has been changed."""
+        # The first step is that of the law linearised at the last solution, and is taken whole.
+        if self._now.way is not Way.DAMPED or not self._now.true_law:
+            return False
+        start, whole = x.array_r.copy(), step.array_r.copy()
+
+        def descent(length: float) -> float:
+            self._unknown[: self._owned] = start - length * whole
+            self._equations.unknown.x.scatter_forward()
+            self._assemble(self._plain_kernels.residual)
+            return total(self._work.comm, self.residual @ whole)
+
+        length = step_length(descent, total(self._work.comm, self.residual @ whole))
+        damping = self._anchor.damping
+        damping.value = next_damping(float(damping.value), length)
+        step.scale(length)
+        return length < 1
 
     def _linearise(self, snes: PETSc.SNES, *_: PETSc.Object) -> None:
         now, equations = self._now, self._equations
@@ -209,9 +292,9 @@ class Newton:
         now.kernels.jacobian()
         self._linear.take_jacobian()
         if self._economise:
-            self._round_off = self._rounding()
+            self._round_off = self.rounding()
 
-    def _rounding(self) -> float:
+    def rounding(self) -> float:
         """The residual that rounding the displacement explains."""
         return sys.float_info.epsilon * math.sqrt(
             summed(self._work.comm, self._rounded_forces(1 / self._now.goal.gain))[0]
@@ -222,6 +305,9 @@ class Newton:
         now.norms.append(norm)
         if self._economise or not iteration:
             abandon_if_interrupted(self._work.comm)
+        if self._economise and not (norm or iteration) and now.true_law:
+            now.converged = True
+            return Reason.CONVERGED_FNORM_ABS
         if not (self._economise or iteration or self._equations.recurs):
             return ITERATING
         # After one iteration the forces hardly change, so a large residual needs no new scale.
@@ -242,18 +328,32 @@ class Newton:
     def _verdict(self, iteration: int, bound: float) -> int:
         now, is_fresh = self._now, self._reuse.is_fresh or not self._economise
         before, norm = now.norms[-2:]
-        if is_fresh and norm > bound and norm > 0.1 * before:
-            bound += 32 * (self._round_off if self._economise else self._rounding())
+        is_last = iteration >= MOST_ITERATIONS[now.way]
+        has_stalled = is_fresh and norm > bound and norm > 0.1 * before
+        if has_stalled:
+            bound += 32 * (self._round_off if self._economise else self.rounding())
+        now.uncertainty = 0.0
         if now.true_law and norm <= bound < math.inf:
+            if has_stalled and not self._equations.has_mass and self._refines() and not is_last:
+                return ITERATING
             now.converged = True
             return Reason.CONVERGED_FNORM_RELATIVE
-        if iteration >= (PLAIN_ITERATIONS if now.way is Way.PLAIN else ANCHORED_ITERATIONS):
+        if is_last:
             return Reason.DIVERGED_MAX_IT
         return (
             Reason.DIVERGED_DTOL
             if is_fresh and norm > before and now.way is Way.PLAIN
             else ITERATING
         )
+
+    def _refines(self) -> bool:
+        """Whether steps still matter and shrink, although the residual is only rounding."""
+        now, offset = self._now, self._equations.offset.array[: self._owned]
+        before, now.step = now.step, self._snes.getSolutionUpdate().norm()
+        displacement = offset + self._unknown[: self._owned]
+        squares = summed(self._work.comm, [offset @ offset, displacement @ displacement])
+        now.uncertainty = now.step / math.sqrt(max(*squares, sys.float_info.min))
+        return now.uncertainty > SETTLED and now.step < 0.5 * before
 
     def _linear_tolerance(self, wanted: float) -> float:
         """Enough to converge, unless the nonlinearity is known to leave more than that."""
