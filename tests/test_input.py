@@ -1,12 +1,13 @@
 """Bad input gets one clear error."""
 
 import math
+import resource
 
 import numpy as np
 import pytest
 
 import strainwave as sw
-from helpers import CASES, command
+from helpers import CASES, command, spawn
 from strainwave.case.formula import FUNCTIONS, parse
 
 
@@ -97,6 +98,24 @@ def test_a_mesh_past_this_machines_memory_is_refused(monkeypatch):
     monkeypatch.setattr("strainwave.mesh.build._memory", lambda: 1e9)
     result = command("check", CASES / "speed-2d.toml", "--set=mesh.cells=3000")
     assert (result.status, "GB of memory" in result.err) == (2, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("limit", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
+def test_a_mesh_past_a_ulimit_is_refused_at_once(limit, tmp_path):
+    def run(cells):
+        (path := tmp_path / "cube.toml").write_text(
+            f"""analysis = "static"
+            mesh = {{ box = [[0, 0, 0], [1, 1, 1]], cells = {cells} }}
+            boundary.left.displacement = 0
+            output = {{ plots = false, frames = 0 }}"""
+        )
+        arguments = "run", path, "--out", tmp_path / str(cells)
+        return spawn(*arguments, preexec_fn=lambda: resource.setrlimit(limit, (2**31, 2**31)))
+
+    result = run(80)
+    assert (result.status, "ulimit leaves" in result.err) == (2, True)
+    assert run(20).status == 0
 
 
 def test_python_tables_raise_the_same_errors():

@@ -28,9 +28,9 @@ def test_two_tags_with_the_same_numbers_are_kept_apart():
 
 def test_curved_cells_warn_at_degree_1_only(caplog):
     built(load(4, mesh__degree=2).mesh)
-    built(file=MESHES / "brick-tetrahedra.msh")
+    built(file=MESHES / "brick-tetrahedra.msh", degree=1)
     assert not caplog.text
-    built(load(4).mesh)
+    built(load(4, mesh__degree=1).mesh)
     assert "curved cells" in caplog.text
     assert "mesh.degree = 2" in caplog.text
 
@@ -110,7 +110,7 @@ def test_quadrilaterals_among_triangles_are_split(caplog):
     ],
 )
 def test_runs_of_release_1_keep_their_meshes_fingerprints(name, fingerprint):
-    case = sw.Case(mesh={"file": DATA / name}, time={"end": 1})
+    case = sw.Case(mesh={"file": DATA / name, "degree": 1}, time={"end": 1})
     assert describe(case, built(case.mesh))["mesh"] == {
         "file": {"name": name.split("/")[-1], "fingerprint": fingerprint},
         "degree": 1,

@@ -339,10 +339,14 @@ def test_mistakes_are_named(name, changes, words):
     assert words in result.err
 
 
-def test_locking_is_warned_of(caplog):
-    sw.solve(case("tube", material__poisson=0.49))
-    assert not caplog.text
-    sw.solve(case("tube", material__poisson=0.499))
+def test_locking_is_warned_of_in_a_dynamic_run(caplog):
+    def start(poisson):
+        changes = {"analysis": "dynamic", "time__end": 1, "material__poisson": poisson}
+        next(sw.simulate(case("tube", **changes)))
+
+    start(0.49)
+    assert "lock" not in caplog.text
+    start(0.499)
     assert "elements of degree 2 lock" in caplog.text
 
 

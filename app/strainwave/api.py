@@ -1,5 +1,6 @@
 """Solving from Python: a generator of states."""
 
+import logging
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -92,6 +93,8 @@ def simulate(case: Case, comm: MPI.Intracomm = MPI.COMM_WORLD) -> Iterator[State
     """Yield the state at t = 0 and after each step. A static case has one state."""
     with Simulation(case, comm) as simulation:
         for _ in simulation.levels():
+            if simulation.finished:
+                _warn_if_coarse(simulation)
             yield State(simulation)
 
 
@@ -100,4 +103,11 @@ def solve(case: Case, comm: MPI.Intracomm = MPI.COMM_WORLD) -> State:
     with Simulation(case, comm) as simulation:
         for _ in simulation.levels():
             pass
+        _warn_if_coarse(simulation)
         return State(simulation)
+
+
+def _warn_if_coarse(simulation: Simulation) -> None:
+    """A program that has silenced the warnings is spared the estimate too."""
+    if simulation.comm.bcast(logging.getLogger("strainwave").isEnabledFor(logging.WARNING)):
+        simulation.estimate_error()

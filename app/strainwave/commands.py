@@ -34,6 +34,8 @@ def run(options: Namespace) -> bool:
         return False
     lines = [f"Done: {reached}." if "time" in summary["case"] else "Done: static equilibrium."]
     lines.append(f"Largest strain: {summary['max_strain']:.8g}.")
+    if (estimate := summary.get("estimated_error")) is not None:
+        lines.append(f"Estimated error in the energy norm: {estimate:.2%}.")
     if summary["retries"]:
         lines.append(f"Failed steps that were retried in smaller ones: {summary['retries']}.")
     if errors := summary.get("errors"):

@@ -7,6 +7,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+from strainwave.case.degree import began_at_degree_1
 from strainwave.case.model import Case
 from strainwave.case.settings import MAX_FRAMES
 from strainwave.errors import CaseError, OutputError, SolveError, StrainwaveError
@@ -46,8 +47,11 @@ def run(
     with contextlib.ExitStack() as stack:
         stack.callback(place.release)
         if resume:
-            on_root(comm, lambda: read_record(place.path))
+            record = on_root(comm, lambda: read_record(place.path))
             on_root(comm, place.lock)
+            if began_at_degree_1(case, record):
+                warn(comm, f"mesh.degree: {place.path} began at degree 1, and goes on at that.")
+                case = case.model_copy(update={"mesh": case.mesh.model_copy(update={"degree": 1})})
         else:
             on_root(comm, lambda: place.check_usable(overwrite))
         if case.time:  # A static solve has nothing to save.
@@ -169,6 +173,8 @@ class _Run:
         summary |= {"time": level.t, "steps": level.step, "max_strain": level.peak_strain}
         if self._recorder and self._case.exact:
             summary["errors"] = exact_errors(simulation.problem)(level.t)
+        if status == "done" and self._case.analysis != "dynamic":
+            summary["estimated_error"] = simulation.estimate_error()
         summary |= {
             "retries": level.retries,
             "unknowns": simulation.problem.unknowns,

@@ -12,6 +12,7 @@ from strainwave.case.model import Case
 from strainwave.case.rules import signal_doubts
 from strainwave.errors import CaseError
 from strainwave.fracture.seeds import seed_damage, warn_of_lost_damage
+from strainwave.measure.accuracy import Accuracy
 from strainwave.measure.overlap import Overlap
 from strainwave.mesh.build import build_domain
 from strainwave.parallel import Floats, is_shared, warn
@@ -32,13 +33,16 @@ class Simulation:
             raise CaseError(f"a Case is needed, and not {case!r}. For a file, use load_case.")
         self.case, self.memory = case, Memory()
         self.level = self.memory.record(Level)
-        self.base = with_parts(build_domain(case.mesh, comm, case.model_type.components()), case)
+        components = case.model_type.components()
+        domain = build_domain(case.mesh, comm, components, is_static=case.starts_in_equilibrium)
+        self.base = with_parts(domain, case)
         self.comm = self.base.comm
         for doubt in signal_doubts(case):
             warn(self.comm, doubt)
         self.meshes = (Adapter if case.adapts else OneMesh)(case, self.base, self.memory, halvings)
         self._overlap = Overlap(self.memory)
         self.loop: TimeLoop | None = None
+        self._accuracy = None if case.analysis == "dynamic" else Accuracy(self.memory)
         with contextlib.ExitStack() as on_error:
             on_error.push(self)
             check_material(self.problem)
@@ -109,5 +113,14 @@ class Simulation:
 
     def advance(self) -> None:
         assert self.loop
+        if self._accuracy:
+            self._accuracy.remember_if_peak(self.problem, self.level)
         self.loop.advance()
         self._overlap.follow(self.problem, self.level, self.finished)
+
+    def estimate_error(self) -> float | None:
+        """With no inertia: the level's relative error in the energy norm, with a warning if large.
+
+        Studies that compare runs with each other, or try many, do not ask.
+        """
+        return self._accuracy.judge(self.problem, self.level) if self._accuracy else None

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -14,7 +14,18 @@ from strainwave.meshfiles.read import read_mesh
 
 Triple = tuple[Number, Number, Number]
 SHAPES = {"rectangle": ("triangle", "quadrilateral"), "box": ("tetrahedron", "hexahedron")}
+MAX_DEGREE = 6
 EXAMPLE_CELLS = {"interval": "100", "rectangle": "[40, 20]", "box": "[40, 20, 10]"}
+
+
+class Geometry(NamedTuple):
+    """What a case needs to know of its cells, before the mesh is built."""
+
+    dim: int
+    order: int = 1
+    """2 for cells with mid-side nodes."""
+    has_simplices: bool = False
+    """Whether a file's or a user's cells are triangles or tetrahedra."""
 
 
 class Mesh(Table):
@@ -28,7 +39,7 @@ class Mesh(Table):
     facets: File | None = None
     dolfinx: Any = None
     cells: Annotated[tuple[Annotated[Count, Field(ge=1)], ...], OneOrMore] | None = None
-    degree: Annotated[Count, Field(ge=1, le=6)] = 1
+    degree: Annotated[Count, Field(ge=1, le=MAX_DEGREE)] = 1
     shape: Literal["triangle", "quadrilateral", "tetrahedron", "hexahedron"] = "triangle"
     crack: tuple[Pair, Pair] | None = None
     groups: dict[str, Any] = {}
@@ -39,12 +50,18 @@ class Mesh(Table):
 
     @property
     def dim(self) -> int:
+        return self.geometry.dim
+
+    @property
+    def geometry(self) -> Geometry:
         """A file that cannot be read counts as 2D: a program may yet write it."""
         if self.dolfinx is not None:
-            return int(self.dolfinx.topology.dim)
+            order = self.dolfinx.ufl_domain().ufl_coordinate_element().degree
+            has_simplices = self.dolfinx.basix_cell().name in ("triangle", "tetrahedron")
+            return Geometry(int(self.dolfinx.topology.dim), order, has_simplices)
         if self.file:
-            return self._file_dim if isinstance(self._file_dim, int) else 2
-        return 1 if self.interval or self.nodes else 3 if self.box else 2
+            return self._file_geometry if isinstance(self._file_geometry, Geometry) else Geometry(2)
+        return Geometry(1 if self.interval or self.nodes else 3 if self.box else 2)
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -58,18 +75,24 @@ class Mesh(Table):
         try:
             yield
         except BadKey:
-            if self.file and isinstance(self._file_dim, str):
-                raise BadKey("mesh.file", self._file_dim) from None
+            if self.file and isinstance(self._file_geometry, str):
+                raise BadKey("mesh.file", self._file_geometry) from None
             raise
 
     @cached_property
-    def _file_dim(self) -> int | str:
-        """The dimension, or why the file cannot be read."""
+    def _file_geometry(self) -> Geometry | str:
+        """Or why the file cannot be read."""
         assert self.file
         try:
-            return read_mesh(self.file).dim
+            contents = read_mesh(self.file)
         except CaseError as error:
             return str(error)
+        dim = contents.dim
+        blocks = [block for block in contents.blocks if block.dim == dim]
+        has_mid_sides = all(block.nodes.size > block.corners.size for block in blocks)
+        # Quadrilaterals among triangles are split.
+        has_simplices = dim > 1 and any(block.corners.shape[1] == dim + 1 for block in blocks)
+        return Geometry(dim, 2 if has_mid_sides else 1, has_simplices)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -5,6 +5,8 @@ from typing import Any, Self
 
 from pydantic import ModelWrapValidatorHandler, ValidationInfo, model_validator
 
+from strainwave.case.degree import with_default_degree
+from strainwave.case.from_summary import as_given, is_from_summary
 from strainwave.case.rules import check_case
 from strainwave.case.source import Source, plain
 from strainwave.case.tables import Tables
@@ -18,11 +20,14 @@ class Case(Tables):
     def _check(
         cls, data: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo
     ) -> Self:
+        folder = (info.context or {}).get("folder", Path.cwd())
+        if is_from_summary(data):
+            data = as_given(data, folder)
         case = validate(data)
+        vars(case)["mesh"] = with_default_degree(case)
         with case.mesh.file_errors_first():
             check_case(case)
         if isinstance(data, dict):
-            folder = (info.context or {}).get("folder", Path.cwd())
             vars(case)["_source"] = Source(plain(data), folder), dict(case)
         return case
 

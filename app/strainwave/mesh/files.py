@@ -35,7 +35,7 @@ def load_mesh(table: Mesh) -> tuple[MeshData, list[str]]:
         facets = check_mesh(data, contents.warnings)
     warnings = [f"mesh.file: {table.file} {warning}" for warning in contents.warnings]
     add_boundaries(data, facets, contents, renumbered, warnings)
-    if table.degree < data.degree and is_curved(data):
+    if table.given("degree") and table.degree < data.degree and is_curved(data):
         warnings.append(
             f"mesh.degree: {table.file.name} has curved cells, on which degree 1 cannot hold even "
             "a uniform strain exactly. Set mesh.degree = 2, or mesh it at first order."

@@ -13,6 +13,7 @@ from petsc4py import PETSc
 
 from strainwave.assembly.assembler import Assembler
 from strainwave.case.fields import Table, is_python_value
+from strainwave.case.from_summary import CHOSEN
 from strainwave.case.model import Case
 from strainwave.case.signal import Signal
 from strainwave.data.symbols import Data
@@ -28,6 +29,7 @@ MAY_CHANGE = (
     "output.checkpoint_every",
     "solver",
     "format",
+    f"adapt.{CHOSEN}",
 )
 """What a resumed run may have otherwise than before."""
 
@@ -75,6 +77,8 @@ def describe(case: Case, domain: Domain) -> dict[str, Any]:
         return value
 
     description = plain(case, "")
+    if case.fracture and case.adapt and case.adapt.given("tolerance"):
+        description["adapt"][CHOSEN] = True
     # A group's table holds defaults for the keys that it does not override.
     for name, region in zip(
         case.material.groups, [*case.material.regions().values()][1:], strict=True

@@ -18,7 +18,15 @@ from strainwave_forms.algebra import TINY, Expr, norm
 
 EXACT_SAMPLES = 33
 LOCKS_FROM = {1: 0.46, 2: 0.496, 3: 0.4996}
-"""By degree: the Poisson's ratio from which locking is warned of."""
+"""By degree: the Poisson's ratio from which elements lock."""
+ILL_CONDITIONED = (
+    "The body is too slender, or its stiffnesses are too unlike, for the 16 digits of the "
+    "arithmetic. Model a shorter or thicker body, support it at more places, or bring its moduli "
+    "closer together."
+)
+LOST_IN_ROUNDING = (
+    f"The solve is lost in rounding, unless a piece of the mesh is loose. {ILL_CONDITIONED}"
+)
 
 
 def find_peak(problem: Problem, values: list[Expr], points: Floats) -> tuple[list[float], str]:
@@ -78,7 +86,7 @@ def check_material(problem: Problem) -> None:
 
 
 def _check_solid(problem: Problem) -> None:
-    properties, model, degree = problem.properties, problem.body.model, problem.degree
+    properties, model = problem.properties, problem.body.model
     if model.has_axis and (least := problem.domain.box[0, 0]) < -axis_tolerance(problem.domain):
         raise CaseError(f"mesh: x is the radius, but goes down to {least:g}. Mesh only x >= 0.")
     poisson = properties["poisson"]
@@ -96,14 +104,22 @@ def _check_solid(problem: Problem) -> None:
         )
         has_one = ufl.And(ufl.Or(length > 1e-60, ufl.eq(modulus, 0)), length < 1e60)
         _require(problem, has_one, length, "fibre.direction", "a finite vector that is not 0")
-    most = _maximum(problem, poisson, problem.stress_rule[0])()
-    if model.may_lock and most >= LOCKS_FROM.get(degree, 0.5):
-        warn(
-            problem.comm,
-            f"material.poisson: at {most:g}, elements of degree {degree} lock, which makes the "
-            "body too stiff and its pressure noisy. "
-            f"Set mesh.degree = {2 if most < LOCKS_FROM[2] else 4}.",
-        )
+    # With no inertia, the estimate of the error tells whether locking matters.
+    if problem.case.analysis == "dynamic" and (locking := describe_locking(problem)):
+        warn(problem.comm, f"material.poisson: {locking}")
+
+
+def describe_locking(problem: Problem) -> str | None:
+    """If the elements lock at this Poisson's ratio: that, and its cure."""
+    if not problem.body.model.may_lock:
+        return None
+    most = _maximum(problem, problem.properties["poisson"], problem.stress_rule[0])()
+    if most < LOCKS_FROM.get(problem.degree, 0.5):
+        return None
+    return (
+        f"at {most:g}, elements of degree {problem.degree} lock, which makes the body too stiff "
+        f"and its pressure noisy. Set mesh.degree = {2 if most < LOCKS_FROM[2] else 4}."
+    )
 
 
 def _require(problem: Problem, holds: Expr, value: Expr, name: str, wanted: str) -> None:
@@ -148,8 +164,15 @@ def check_strain(problem: Problem, key: str, field: Expr, points: Floats | None 
     )
 
 
+def fails_only_by_rounding(problem: Problem) -> bool:
+    """Whether an equilibrium is one linear solve, by a method of our own choice."""
+    return problem.is_linear and not (problem.damage or problem.case.solver.petsc)
+
+
 def describe_failure(problem: Problem) -> str:
     """Where the last accepted state is furthest from its stiffness at rest, and what that means."""
+    if problem.case.analysis != "dynamic" and fails_only_by_rounding(problem):
+        return LOST_IN_ROUNDING
     strain = problem.body.strain(problem.u)
     rest = problem.body.rest
     ratio = problem.law.tangent(strain) / problem.law.tangent(rest)

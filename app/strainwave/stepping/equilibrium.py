@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from strainwave.measure.energy import Energies
+from strainwave.measure.rounding import RoundingCheck
 from strainwave.newton.newton import Goal, Newton
 from strainwave.newton.system import Equations
 from strainwave.parallel import Floats, total
@@ -34,6 +35,9 @@ class Equilibrium:
         )
         self._newton, self.iterations = Newton(equations, problem.workspace), 0
         self.energies = Energies(problem, body, self.u, problem.function())
+        self._rounding = RoundingCheck(problem, self._newton, self.u, equations.strain)
+        self._loads = problem.nodes.zeros()
+        self._force_scale = 0.0
 
     def solve(self, loads: Floats, force_scale: float, fall: float = 0.0) -> bool:
         """On failure, `u` stays as it is."""
@@ -43,9 +47,15 @@ class Equilibrium:
         self.iterations += self._newton.iterations
         if solved:
             self._solved.array[:] = self.u.array
+            self._loads = loads
+            self._force_scale = force_scale
         else:
             self.u.array[:] = self._start.array
         return solved
+
+    def warn_of_rounding(self) -> None:
+        """To be called when the last solve has succeeded, and its result is kept."""
+        self._rounding.warn(self._loads, self._force_scale, self.energies.last)
 
     def potential(self, loads: Floats) -> float:
         measured = self.energies.last

@@ -110,6 +110,7 @@ class QuasiStaticStepper:
             trapezoid = total(problem.comm, (first_forces + self._applied(end)) @ (u - old)) / 2
         elif not is_elastic:
             return Outcome.FAILED
+        equilibrium.warn_of_rounding()
         before = level.energy
         if self._creep:
             loss, self.local_error = self._creep.accept(u, dt, level)

@@ -8,7 +8,7 @@ from strainwave.errors import SolveError
 from strainwave.fracture.growth import Growth
 from strainwave.fracture.solver import DamageSolver
 from strainwave.parallel import total
-from strainwave.problem.checks import describe_failure
+from strainwave.problem.checks import LOST_IN_ROUNDING, describe_failure, fails_only_by_rounding
 from strainwave.problem.level import Level, Memory, Outcome
 from strainwave.problem.problem import Problem
 from strainwave.stepping.equilibrium import Equilibrium
@@ -37,6 +37,8 @@ def solve_static(problem: Problem, level: Level) -> None:
         if reached == 0:
             u[:] = 0.0
         increment /= 2
+        if increment < SMALLEST_INCREMENT and fails_only_by_rounding(problem):
+            raise SolveError(f"no static equilibrium at t = 0. {LOST_IN_ROUNDING}")
         if increment < SMALLEST_INCREMENT:
             raise SolveError(
                 f"no static equilibrium at t = 0 beyond {reached:.1%} of the load. "
@@ -57,6 +59,7 @@ def solve_static(problem: Problem, level: Level) -> None:
         if outcome is Outcome.DONE:
             u[:] = equilibrium.u.array
             problem.keep_damage()
+    equilibrium.warn_of_rounding()
     level.newton, level.peak_strain = equilibrium.iterations, 0.0
     equilibrium.energies.record(level)
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+from strainwave.case.degree import began_at_degree_1
 from strainwave.case.load import variant
 from strainwave.case.model import Case, source_of
 from strainwave.case.parameters import used_parameters, without_unused
@@ -23,7 +24,7 @@ from strainwave.mesh.build import build_domain
 from strainwave.output.describe import mesh_fingerprint
 from strainwave.output.files import replacing, write_json, writing
 from strainwave.output.folder import RunFolder, read_json
-from strainwave.parallel import on_every_rank, on_root
+from strainwave.parallel import on_every_rank, on_root, warn
 from strainwave.studies.workers import (
     CASE_FILE,
     Result,
@@ -82,6 +83,9 @@ def sweep(
         for member in (members[index] for index in done):
             member.result = "done", ""
         waiting = [member for member in members if member.result[0] == "waiting"]
+        if on_root(comm, lambda: any(map(_began_at_degree_1, members))):
+            warn(comm, f"mesh.degree: {place.path} began at degree 1, and goes on at that.")
+            on_every_rank(comm, lambda: _keep_degree_1(waiting, writes=comm.rank == 0))
         for member in _runs(waiting, jobs, comm):
             if not quiet:
                 outcome = " ".join(member.result).strip()
@@ -193,6 +197,21 @@ def _write_case(member: _Member) -> None:
         member.folder.mkdir(exist_ok=True)
     with replacing(member.folder / CASE_FILE) as file:
         file.write(text.encode())
+
+
+def _began_at_degree_1(member: _Member) -> bool:
+    record = read_json(member.folder / "run.json")
+    return member.case is not None and began_at_degree_1(member.case, record)
+
+
+def _keep_degree_1(members: list[_Member], writes: bool) -> None:
+    """Members that have not begun get it too, so that the table compares like with like."""
+    for member in members:
+        if member.case is None or member.case.mesh.given("degree"):
+            continue
+        member.case = variant(member.case, {"mesh.degree": 1})
+        if writes:
+            _write_case(member)
 
 
 def _runs(members: list[_Member], jobs: int | None, comm: MPI.Intracomm) -> Iterator[_Member]:
