@@ -24,9 +24,12 @@ QUICK = [
     Entry(model="tube", scheme="static", degree=2, fibres=True, law="own"),
     Entry(model="cylinder", scheme="explicit", cells="boxes", layers="formula", drag=True),
     Entry(model="plane-stress", scheme="quasi-static", damage="volumetric", viscosity=True),
+    Entry(model="plane-stress", scheme="static", law="linear", cells="boxes", layers="formula"),
+    Entry(model="plane-strain", scheme="quasi-static", law="linear", damage="spectral"),
+    Entry(model="bar", scheme="explicit", law="linear", ranks=2),
     Entry(model="bar", layers="groups", viscosity=True, drag=True, adapts=True, resumes=True),
     Entry(model="bar", scheme="hht", law="gamma-1", viscosity=True, fixed_step=True),
-    Entry(model="bar", scheme="quasi-static", damage="growing", ranks=2),
+    Entry(model="bar", scheme="quasi-static", damage="growing"),
 ]
 PAIRS = covering_entries(QUICK)
 SAMPLE = [Entry(**random_values(random.Random(seed))) for seed in range(8)]

@@ -88,7 +88,7 @@ class Patch(Problem):
         if entry.is_revolved:
             self._lift[0] = 0.0
         # Layers of different stiffness cannot share both a stress and a strain along them.
-        self._squeeze = 0.0 if entry.layers or not entry.is_solid else -0.22
+        self._squeeze = 0.0 if entry.layers or not entry.is_solid else -0.26
         self._origin = 0.0 if entry.is_revolved else self.block.low[0]
 
         self._times = np.linspace(0, self.end, 13)[-1 if entry.scheme == "static" else 0 :]
