@@ -32,7 +32,10 @@ QUICK = [
     Entry(model="bar", scheme="quasi-static", damage="growing"),
 ]
 PAIRS = covering_entries(QUICK)
-SAMPLE = [Entry(**random_values(random.Random(seed))) for seed in range(8)]
+SAMPLE = [Entry(**random_values(random.Random(seed))) for seed in range(4)]
+# Mixtures of more than two features that have been wrong.
+SAMPLE += [Entry(model="scalar-3d", scheme="static", degree=3, layers="formula")]
+SAMPLE += [Entry(model="scalar-3d", scheme="explicit", cells="boxes", layers="formula")]
 
 
 def problems_of(entry):

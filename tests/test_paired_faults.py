@@ -150,7 +150,16 @@ def test_half_of_a_closed_crack_overlaps_its_mirror_image(ranks, tmp_path):
 
 @slow
 @pytest.mark.parametrize(
-    "changes", [{"boundary__right__traction": 1e-7}, {"material__viscosity": 1}]
+    "changes",
+    [
+        {"boundary__right__traction": 1e-7},
+        {"material__viscosity": 1},
+        {
+            "boundary__right__traction": 1e-7,
+            "analysis": "dynamic",
+            "initial__displacement": "static",
+        },
+    ],
 )
 def test_any_force_on_a_fragment_stops_the_run(changes, tmp_path):
     run = Run(tmp_path, "force-on-fragment", **changes)

@@ -63,13 +63,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _load_commands() -> ModuleType:
     # Imports make no garbage, and searching them for it would take a tenth of a short run.
+    is_first = "strainwave.commands" not in sys.modules
     gc.disable()
     try:
         require_dolfinx()
         refuse_mismatched_launch()
         return import_module("strainwave.commands")
     finally:
-        gc.freeze()
+        if is_first:  # Later, this would keep the meshes of earlier commands for ever.
+            gc.freeze()
         gc.enable()
 
 

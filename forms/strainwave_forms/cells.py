@@ -1,5 +1,7 @@
 """The size and shape of cells."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import combinations
 
 import ufl
@@ -37,23 +39,35 @@ def extreme_width(mesh: ufl.Mesh, sign: int) -> Expr:
     return ufl.sqrt(ufl.inner(metric, metric) / ufl.tr(metric)) ** sign
 
 
-def tested_at(value: Expr, x: Expr, inside: Expr) -> Expr:
-    """A law's value, with its comparisons of x made at the nearby place `inside`."""
-    tests = [
-        test
-        for test in extract_type(value, ufl.classes.Condition)
-        if extract_type(test, ufl.SpatialCoordinate) and not extract_type(test, ufl.classes.Grad)
-    ]
-    moved = {test: ufl.replace(test, {x: inside}) for test in tests}
-    return ufl.replace(value, moved) if moved else value
+@dataclass(frozen=True)
+class Sides:
+    """Gives a point on a cell's edge its own cell's side of a jump in the material."""
 
+    x: Expr
+    inside: Expr
+    """A place just inside the cell."""
+    stays_smooth: bool
+    """Whether a smooth formula must be left as it is, for a load to be derived from it."""
 
-def unless_it_jumps(value: Expr, x: Expr, inside: Expr) -> Expr:
-    """The value at x, or at the nearby place `inside` if it jumps between the two."""
-    if not extract_type(value, ufl.SpatialCoordinate):
-        return value
-    own = ufl.replace(value, {x: inside})
-    return ufl.conditional(_differ(own, value), own, value)
+    def of_property(self, value: Expr) -> Expr:
+        """A formula that is merely steep counts as a jump too."""
+        if self.stays_smooth or not extract_type(value, ufl.SpatialCoordinate):
+            return self._compared_inside(value)
+        own = ufl.replace(value, {self.x: self.inside})
+        return ufl.conditional(_differ(own, value), own, value)
+
+    def of_law(self, curve: Callable[[Expr], Expr], strain: Expr) -> Expr:
+        """A law is evaluated too often to be tried at two places."""
+        return self._compared_inside(curve(strain))
+
+    def _compared_inside(self, value: Expr) -> Expr:
+        moved = {
+            test: ufl.replace(test, {self.x: self.inside})
+            for test in extract_type(value, ufl.classes.Condition)
+            if extract_type(test, ufl.SpatialCoordinate)
+            and not extract_type(test, ufl.classes.Grad)
+        }
+        return ufl.replace(value, moved) if moved else value
 
 
 def on_own_side(value: Expr) -> Expr:

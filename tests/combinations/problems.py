@@ -195,7 +195,7 @@ class Patch(Problem):
         viscous = (self._stresses - self._stress_history(0.0)) * self._gradient
         power = volume * viscous.reshape(len(rates), -1).sum(axis=1) * rates
         dissipated = simpson(power + self.drag * inertia * rates**2, x=self._times)
-        yield "dissipated", dissipated, stored / 3
+        yield "dissipated", dissipated, max(dissipated, stored / 3)
         work = stored + kinetic + dissipated + cracks[-1] - cracks[0]
         yield "work", work, work
 

@@ -16,8 +16,12 @@ class Rule:
     weights: Floats
     metadata: dict[str, Any]
     """For a UFL measure."""
-    is_nodal: bool = False
-    """Whether its points are the element's nodes, some of which lie on the cell's edges."""
+
+    def touches_edges(self, cell: basix.CellType) -> bool:
+        """Lobatto's rules do, and so do some of Basix's on tetrahedra."""
+        is_simplex = len(basix.geometry(cell)) == self.points.shape[1] + 1
+        reach = self.points.sum(axis=1) if is_simplex else self.points
+        return bool(min(self.points.min(), 1 - reach.max()) < 1e-5)
 
     def element(self, cell: basix.CellType, shape: tuple[int, ...]) -> basix.ufl._ElementBase:
         """That of a function with a value at each point."""
@@ -40,4 +44,4 @@ def nodal_rule(cell: basix.CellType, degree: int) -> Rule:
         "quadrature_points": points,
         "quadrature_weights": weights,
     }
-    return Rule(points, weights, custom, is_nodal=True)
+    return Rule(points, weights, custom)

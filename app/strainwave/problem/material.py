@@ -22,7 +22,7 @@ from strainwave.parallel import anywhere
 from strainwave.problem.damage import Damage
 from strainwave_forms.algebra import Expr
 from strainwave_forms.balance import Body
-from strainwave_forms.cells import tested_at, unless_it_jumps
+from strainwave_forms.cells import Sides
 from strainwave_forms.damage import POWERS, Cracks, Damaged
 from strainwave_forms.laws import FormulaLaw, Law, Linear, Piecewise, StrainLimiting, select
 from strainwave_forms.models.plane_stress import PlaneStress
@@ -40,10 +40,12 @@ def build_body(
     materials = case.material.regions()
     fibres = any(material.fibre for material in materials.values())
     optional = [name for name in LOSSES if case.material.has(name)] + ["toughness"] * bool(damage)
-    inside = _just_inside(domain, assembler, data.x) if rule.is_nodal else None
+    rules = rule, gauss_rule(domain.mesh.basix_cell(), 2 * case.mesh.degree)
+    sides = None
+    if any(each.touches_edges(domain.mesh.basix_cell()) for each in rules):
+        sides = Sides(data.x, _just_inside(domain, assembler, data.x), case.exact is not None)
     regions = [
-        _region(key, material, data, fibres, optional, inside)
-        for key, material in materials.items()
+        _region(key, material, data, fibres, optional, sides) for key, material in materials.items()
     ]
     law, properties = regions[0]
     if case.material.groups:
@@ -126,7 +128,7 @@ def _just_inside(domain: Domain, assembler: Assembler, x: Expr) -> Expr:
 
 
 def _region(
-    key: str, material: Material, data: Data, fibres: bool, optional: list[str], inside: Expr | None
+    key: str, material: Material, data: Data, fibres: bool, optional: list[str], sides: Sides | None
 ) -> tuple[Law, dict[str, Expr]]:
     given: dict[str, Any] = {name: getattr(material, name) for name in MATERIAL_NAMES}
     if data.axes:
@@ -147,8 +149,8 @@ def _region(
             raise CaseError(
                 f"{key}.{name}: cannot hold a gradient. Interpolate it into a function."
             )
-    if inside is not None:
-        names = {name: unless_it_jumps(value, data.x, inside) for name, value in names.items()}
+    if sides:
+        names = {name: sides.of_property(value) for name, value in names.items()}
     law: Law
     if "toughness" in optional and material.is_linear:
         law = Linear(names["modulus"])
@@ -158,8 +160,7 @@ def _region(
     else:
         symbols = {name: names[name] for name in MATERIAL_NAMES}
         curve = data.curve(f"{key}.stress", material.stress, symbols)
-        x = data.x
-        law = FormulaLaw(curve if inside is None else lambda e: tested_at(curve(e), x, inside))
+        law = FormulaLaw(partial(sides.of_law, curve) if sides else curve)
     if fibres:
         # A law of the user's need not use `modulus`.
         has_own_law = material.stress is not None

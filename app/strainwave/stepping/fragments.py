@@ -50,7 +50,8 @@ class Fragments:
 
 
 def _no_equilibrium(t: float) -> SolveError:
+    when = f"before t = {t:.6g}" if t else "at t = 0"
     return SolveError(
-        f"stopped before t = {t:.6g}: the body breaks through, and nothing then balances "
-        'its load. Prescribe a displacement instead, or set analysis = "dynamic".'
+        f"stopped {when}: the body breaks through, and nothing then balances its load. "
+        'Prescribe a displacement instead, or set analysis = "dynamic", with no static preload.'
     )

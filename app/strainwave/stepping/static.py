@@ -12,6 +12,7 @@ from strainwave.problem.checks import LOST_IN_ROUNDING, describe_failure, fails_
 from strainwave.problem.level import Level, Memory, Outcome
 from strainwave.problem.problem import Problem
 from strainwave.stepping.equilibrium import Equilibrium
+from strainwave.stepping.fragments import Fragments
 
 SMALLEST_INCREMENT = 1 / 1024
 
@@ -57,6 +58,8 @@ def solve_static(problem: Problem, level: Level) -> None:
                 f"the damage finds no equilibrium at t = 0. {describe_failure(problem)}"
             )
         if outcome is Outcome.DONE:
+            if problem.loads.sources:
+                Fragments(problem, equilibrium).check(0.0, loads, scale)
             u[:] = equilibrium.u.array
             problem.keep_damage()
     equilibrium.warn_of_rounding()
