@@ -1,5 +1,6 @@
 """A launcher that does not match the MPI library is named, and sound launches are let through."""
 
+import gc
 import shutil
 import signal
 import sys
@@ -106,3 +107,10 @@ def test_a_run_saves_before_open_mpi_kills_it(number, tmp_path):
     finish(process)
     assert summary(tmp_path)["status"] == "interrupted"
     assert list(tmp_path.glob("checkpoints/*/state.json"))
+
+
+def test_a_later_command_does_not_keep_the_meshes_of_an_earlier_one():
+    command("check", CASES / "impact.toml")
+    frozen = gc.get_freeze_count()
+    command("check", CASES / "impact.toml")
+    assert gc.get_freeze_count() <= frozen

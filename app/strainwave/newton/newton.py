@@ -167,6 +167,10 @@ class Newton:
             self._restore()
         return False
 
+    def release(self) -> None:
+        """Free the factors or the multigrid, after the last solve."""
+        self._linear.ksp.getPC().setType("none")
+
     def forget_jacobian(self) -> None:
         """To be called when something else has used the matrix."""
         self._reuse.forget()

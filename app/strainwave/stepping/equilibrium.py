@@ -57,6 +57,10 @@ class Equilibrium:
         """To be called when the last solve has succeeded, and its result is kept."""
         self._rounding.warn(self._loads, self._force_scale, self.energies.last)
 
+    def release(self) -> None:
+        """Free the linear solver's memory, after the last solve."""
+        self._newton.release()
+
     def potential(self, loads: Floats) -> float:
         measured = self.energies.last
         return measured.stored + measured.fracture - total(self._comm, loads @ self.u.array)

@@ -63,6 +63,7 @@ def solve_static(problem: Problem, level: Level) -> None:
             u[:] = equilibrium.u.array
             problem.keep_damage()
     equilibrium.warn_of_rounding()
+    equilibrium.release()
     level.newton, level.peak_strain = equilibrium.iterations, 0.0
     equilibrium.energies.record(level)
 
