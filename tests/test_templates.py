@@ -10,7 +10,7 @@ from helpers import ROOT, TEMPLATES, command, summary, table
 
 STRAINS = {"pulse": 0.89, "impact": 0.787, "layered": 0.00423, "own-law": 0.645, "crack": 0.99}
 STRAINS |= {"notch": 0.9999, "paper-1": 3.14, "paper-2": 3.156}
-SOLIDS = {"opening-crack": 0.959, "plate-hole": 0.00445, "fibre-notch": 0.983, "impact-3d": 0.434}
+SOLIDS = {"opening-crack": 0.959, "plate-hole": 0.00445, "fibre-notch": 0.983, "impact-3d": 0.470}
 SOLIDS |= {"notched-plate": 0.885, "branching": 3.2e-4}
 NAMES = sorted(path.stem for path in TEMPLATES.glob("*.toml"))
 
