@@ -33,7 +33,8 @@ QUICK = [
 ]
 PAIRS = covering_entries(QUICK)
 SAMPLE = [Entry(**random_values(random.Random(seed))) for seed in range(4)]
-# Mixtures of more than two features that have been wrong.
+# Mixtures of more than two features that take a path of their own.
+SAMPLE += [Entry(model="cylinder", scheme="explicit", cells="boxes", degree=2)]
 SAMPLE += [Entry(model="scalar-3d", scheme="static", degree=3, layers="formula")]
 SAMPLE += [Entry(model="scalar-3d", scheme="explicit", cells="boxes", layers="formula")]
 
@@ -46,6 +47,8 @@ def tolerance(entry, kind):
     """Only time is discretised, except in a pulse and by a lumped or corrected mass."""
     if not entry.has_inertia:
         return 1e-6 if entry.scheme == "static" else 0.002
+    if entry.model == "cylinder" and entry.scheme == "explicit" and entry.degree > 1:
+        return 0.015  # The axis borrows its mass from its neighbours, but not their weight.
     return {Patch: 0.015, Fall: 0.002, Pulse: 0.015}[kind]
 
 
