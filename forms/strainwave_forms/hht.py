@@ -6,7 +6,7 @@ from strainwave_forms.scheme import Scheme
 
 def hht(alpha: float, blend: str, constant: MakeConstant, backward: Expr) -> Scheme:
     """HHT for alpha in [0, 1/3]. The paper blends the "state"; the classical method the "force"."""
-    new_level = constant(1 - alpha) + alpha * backward
+    new_level = constant(1 - alpha) + constant(alpha) * backward
     return Scheme(
         displacement_weight=(1 + alpha) ** 2 / 4,
         velocity_weight=1 / 2 + alpha,

@@ -6,7 +6,8 @@ import numpy as np
 
 from strainwave.mesh.domain import facet_vertices
 from strainwave.mesh.geometry import written
-from strainwave.parallel import Floats, Indices, warn
+from strainwave.mesh.rows import twins
+from strainwave.parallel import Floats, warn
 from strainwave.problem.level import Level, Memory
 from strainwave.problem.problem import Problem
 
@@ -86,7 +87,9 @@ class _FacingPairs:
             self._gathered, (middles, normals, widths, domain.seams, is_held_across)
         )
 
-        pairs = [np.flatnonzero(seams)[_twins(middles[seams] / domain.size)]]
+        # An adaptive mesh may leave some facets with no twin.
+        places = (middles[seams] / domain.size).round(10)
+        pairs = [np.flatnonzero(seams)[twins(places)]]
         for contour in problem.case.output.j_integral.values():
             distances = np.linalg.norm(middles - contour.tip, axis=1)
             is_near = (distances < contour.radius) & ~seams
@@ -107,14 +110,6 @@ class _FacingPairs:
 
     def _gathered(self, rows: np.ndarray) -> np.ndarray:
         return np.concatenate(self.problem.comm.allgather(rows))
-
-
-def _twins(middles: Floats) -> Indices:
-    """Pairs of rows that coincide. An adaptive mesh may leave some facets with no twin."""
-    rounded = middles.round(10)
-    order = np.lexsort(rounded.T)
-    first = np.flatnonzero((np.diff(rounded[order], axis=0) == 0).all(axis=1))
-    return np.column_stack([order[first], order[first + 1]])
 
 
 def _normals(corners: Floats, outwards: Floats) -> Floats:

@@ -30,10 +30,15 @@ def find_rows(table: Indices, wanted: list[Indices]) -> list[Indices]:
     return np.split(places, np.cumsum([len(rows) for rows in wanted[:-1]], dtype=np.int64))
 
 
+def twins(points: Floats) -> Indices:
+    """Pairs of rows whose points are exactly equal."""
+    order = np.lexsort(points.T)
+    first = np.flatnonzero((np.diff(points[order], axis=0) == 0).all(axis=1))
+    return np.column_stack([order[first], order[first + 1]])
+
+
 def repeated(points: Floats) -> Mask:
     """The points that are exactly equal to another."""
-    order = np.lexsort(points.T)
-    twins = np.flatnonzero((np.diff(points[order], axis=0) == 0).all(axis=1))
     mask = np.zeros(len(points), dtype=bool)
-    mask[order[twins]] = mask[order[twins + 1]] = True
+    mask[twins(points)] = True
     return mask
